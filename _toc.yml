@@ -1,0 +1,4 @@
+format: jb-book
+root: book/intro
+chapters:
+  - file: book/gordon_schaefer

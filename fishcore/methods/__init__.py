@@ -1,0 +1,1 @@
+"""Simulation, Pontryagin's conditions and optimal control, for any model."""

@@ -1,0 +1,1 @@
+"""One module a chapter: each model's equations and closed forms."""

@@ -1,0 +1,1 @@
+"""Execute, store and build the book. Not part of the public interface."""

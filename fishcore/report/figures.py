@@ -1,0 +1,81 @@
+"""The book's one figure style, and how a figure reaches the page."""
+
+import base64
+import io
+import logging
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from fishcore.report.fingerprint import fingerprint
+from fishcore.report.text import RECORD, captioned
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLORS = {
+    "blue": "#0072B2",
+    "red": "#D55E00",
+    "green": "#009E73",
+    "orange": "#E69F00",
+    "purple": "#CC79A7",
+    "sky": "#56B4E9",
+    "grey": "#777777",
+}
+WIDTH = 6.4
+STYLE: dict[Any, Any] = {
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.use_mathtext": True,
+    "axes.prop_cycle": cycler(color=list(COLORS.values())),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "font.size": 10.5,
+    "image.cmap": "cividis",
+    "legend.fontsize": 10,
+    "legend.frameon": False,
+    "lines.linewidth": 2,
+    "svg.hashsalt": "fishcore",
+}
+
+# Its note that a font cache is being built would count as a changed output.
+logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
+
+
+def subplots(
+    rows: int = 1, columns: int = 1, *, height: float | None = None, **options: Any
+) -> tuple[Figure, Any]:
+    """Like ``pyplot.subplots``, in the book's style and at the page's width."""
+    mpl.rcParams.update(STYLE)
+    height = height or (3.6 if rows == columns == 1 else 0.6 + 2.3 * rows)
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def show(
+    figure: Figure, name: str, *, caption: str, alt: str, original: str = ""
+) -> None:
+    """Show a figure and its caption, with a summary of its data that nbval compares.
+
+    Parameters
+    ----------
+    name
+        The figure's anchor on the page.
+    alt
+        What the figure looks like, for a reader who cannot see it.
+    original
+        The paper's figure that this one redraws, such as ``"Figure 2"``.
+    """
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=200)
+    alt = " ".join(alt.split())
+    bundle = {
+        "image/png": base64.b64encode(image.getvalue()).decode(),
+        # Stored notebooks hold no images, so this shows until the cell is run.
+        "text/plain": f"[Run the notebook to draw this figure. {alt}]",
+        RECORD: {"figure": name, "data": fingerprint(figure)},
+    }
+    display(bundle, raw=True, metadata={"image/png": {"alt": alt, "width": 700}})
+    captioned("", " ".join(caption.split()), name, original)

@@ -1,0 +1,127 @@
+"""Steady states and paths, read by name."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from fishcore.checks import Array, Quantity
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Named(Mapping[str, Any]):
+    _quantities: dict[str, Quantity]
+
+    def __getitem__(self, name: str) -> Quantity:
+        if name not in self._quantities:
+            raise KeyError(f"{name!r} is not one of {', '.join(self._quantities)}")
+        return self._quantities[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._quantities)
+
+    def __len__(self) -> int:
+        return len(self._quantities)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+
+class SteadyState(_Named):
+    """Stocks, controls and flows at rest: ``model.optimum()["E"]``.
+
+    Each entry is a float, or an array if a parameter of the model is one.
+    """
+
+    def __repr__(self) -> str:
+        entries = ", ".join(f"{name}={_brief(value)}" for name, value in self.items())
+        return f"SteadyState({entries})"
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Path(_Named):
+    """States, controls and ``"profit"`` through time: ``path["x"]``.
+
+    Attributes
+    ----------
+    t : array
+        Increasing times, from 0.
+    value : float
+        The discounted profit.
+    exhausted : str or None
+        The stock that ran out, if that ended the path before its horizon.
+    """
+
+    t: Array
+    value: float
+    exhausted: str | None = None
+
+    def crossings(self, name: str, level: float) -> Array:
+        """The times at which ``path[name]`` passes ``level``, by interpolation."""
+        gap = self[name] - level
+        before = np.flatnonzero((gap[:-1] < 0) != (gap[1:] < 0))
+        times = []
+        for i in before:
+            near = slice(max(i - 1, 0), i + 3)
+            roots = PchipInterpolator(self.t[near], gap[near]).roots(extrapolate=False)
+            middle = self.t[i : i + 2].mean()
+            times.append(roots[np.nanargmin(np.abs(roots - middle))])
+        return np.array(times)
+
+    def __repr__(self) -> str:
+        head = f"{type(self).__name__} to t={self.t[-1]:.4g}, value {self.value:.6g}"
+        if self.exhausted:
+            head += f", ended because {self.exhausted} ran out"
+        ends = (f"  {name}: {y[0]:.4g} → {y[-1]:.4g}" for name, y in self.items())
+        return "\n".join([head, *ends])
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A policy that follows tabulated controls, and holds the last ones for ever."""
+
+    t: Array
+    controls: Array
+    breaks: tuple[float, ...]
+
+    def __call__(self, t: float, state: Any = None) -> list[float]:
+        return [float(np.interp(t, self.t, control)) for control in self.controls]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class OptimalPath(Path):
+    """A :class:`Path` that meets the conditions for a local optimum.
+
+    Attributes
+    ----------
+    error : float
+        An estimate of the absolute error in ``value``.
+    costates : dict of arrays
+        The current-value shadow price of each state, at the times ``t``.
+    switching : dict of arrays
+        The Hamiltonian's slope in each control, at the times ``t``.
+    switches : tuple of floats
+        The times at which a control reaches or leaves a bound.
+    policy : callable
+        The controls as a function of time, ready for :func:`simulate`.
+    bounds : dict
+        The bounds under which the path was found.
+    refinements : tuple of floats
+        The value on each successively finer discretisation.
+    """
+
+    error: float
+    costates: dict[str, Array]
+    switching: dict[str, Array]
+    switches: tuple[float, ...]
+    policy: Schedule
+    bounds: dict[str, tuple[float, float]]
+    refinements: tuple[float, ...]
+
+
+def _brief(value: Quantity) -> str:
+    if isinstance(value, np.ndarray):
+        return np.array2string(value, threshold=6, formatter={"all": "{:.6g}".format})
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
