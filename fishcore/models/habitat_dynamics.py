@@ -1,0 +1,216 @@
+"""Udumyan, Ami and Cartigny's fishery, in which fishing wears away the habitat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishcore.checks import NONNEGATIVE, POSITIVE, Array, Quantity, checked
+from fishcore.models._base import (
+    Parameters,
+    bracketed_root,
+    logistic,
+    parameter,
+    positive_part,
+    sqrt,
+    sweeps,
+)
+from fishcore.results import SteadyState
+
+_NO_REGROWTH = (
+    "the habitat never regrows (tau = 0), so no damage to it is sustainable "
+    "and the level at which it rests depends on the start"
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class HabitatFishery(Parameters):
+    """A stock ``x`` whose carrying capacity ``K`` regrows, and is damaged by effort.
+
+    The defaults are Table 1 of Udumyan, Ami and Cartigny, with the discount rate of
+    their section 5.2.2. Steady states hold ``x``, ``K``, ``E``, ``harvest`` and
+    ``profit``.
+
+    Parameters
+    ----------
+    r, tau
+        Intrinsic growth rates of the stock and of the carrying capacity.
+    gamma
+        The share of the carrying capacity that a unit of effort destroys.
+    K_max
+        The carrying capacity of an undamaged habitat.
+    p, c
+        Price of fish and cost of a unit of effort.
+    v
+        The catch of a unit of effort at full density, where ``x = K``.
+    delta
+        Discount rate.
+
+    Examples
+    --------
+    >>> HabitatFishery(r=1, tau=1, gamma=3, K_max=9, v=9, p=1, c=1).msy()
+    SteadyState(x=3, K=4.5, E=0.166667, harvest=1, profit=0.833333)
+    >>> HabitatFishery(delta=[0, 0.005, 0.05]).optimum()["E"].round()
+    array([891., 958., 977.])
+    """
+
+    r: Quantity = parameter(0.5, POSITIVE)
+    tau: Quantity = parameter(0.01, NONNEGATIVE)
+    gamma: Quantity = parameter(1e-5, NONNEGATIVE)
+    K_max: Quantity = parameter(5_000_000, POSITIVE)
+    p: Quantity = parameter(15, POSITIVE)
+    c: Quantity = parameter(100, NONNEGATIVE)
+    v: Quantity = parameter(20, POSITIVE)
+    delta: Quantity = parameter(0.01, NONNEGATIVE)
+
+    states = ("x", "K")
+    controls = ("E",)
+
+    def dynamics(
+        self, state: Sequence[Quantity], control: Sequence[Quantity]
+    ) -> tuple[Quantity, Quantity]:
+        """Equations (7) and (8): growth less harvest, and regrowth less damage."""
+        (x, K), (E,) = state, control
+        return (
+            logistic(x, self.r, K) - self.v * E * (x / K),
+            logistic(K, self.tau, self.K_max) - self.gamma * E * K,
+        )
+
+    def profit(
+        self, state: Sequence[Quantity], control: Sequence[Quantity]
+    ) -> Quantity:
+        """Equation (9): revenue less the cost of effort."""
+        (x, K), (E,) = state, control
+        return (self.p * self.v * (x / K) - self.c) * E
+
+    @sweeps
+    def equilibrium(self, E: Quantity) -> SteadyState:
+        """Where a constant effort leads. Too much ends the stock, then the habitat."""
+        E = checked("E", E, NONNEGATIVE)
+        K = positive_part(self.K_max * (1 - self.gamma * E / self.tau))
+        density = positive_part(1 - self.v * E / (self.r * K))
+        frozen = (self.tau == 0) & (self.gamma * E == 0)
+        return self._at_rest(density, K, E, {_NO_REGROWTH: frozen})
+
+    @sweeps
+    def open_access(self) -> SteadyState:
+        """The bionomic equilibrium, where entry has driven profit to zero."""
+        z = self._break_even()
+        return self._sustained(z, 1 - z, self._unprofitable())
+
+    @sweeps
+    def msy(self) -> SteadyState:
+        """Maximum sustainable yield."""
+        depletion = 1 / (1 + sqrt(1 + self._fragility()))
+        return self._sustained(1 - depletion, depletion, {})
+
+    @sweeps
+    def mey(self) -> SteadyState:
+        """Maximum economic yield: the greatest sustainable profit."""
+        margin = 1 - self._break_even()
+        depletion = margin / (1 + sqrt(1 + self._fragility() * margin))
+        return self._sustained(1 - depletion, depletion, self._unprofitable())
+
+    @sweeps
+    def optimum(self) -> SteadyState:
+        """The steady state of a sole owner who discounts: the root of equation (27).
+
+        It is the only state with fish in it at which Pontryagin's conditions can rest.
+        They are necessary, not sufficient. Where ``gamma * K > v``, fishing shrinks
+        the habitat faster than the stock, and the point need not be a maximum: its
+        profit is negative if ``delta * (gamma * K / v - 1) > tau``.
+        """
+        reason = (
+            "fishing is free (c = 0) and money grows at least as fast as fish "
+            "(delta >= r), so the owner takes the whole stock"
+        )
+        unless = self._unprofitable() | {reason: (self.c == 0) & (self.delta >= self.r)}
+        odds = _positive_root(*self._golden_cubic())
+        depletion = 1 / (1 + odds)
+        return self._sustained(odds * depletion, depletion, unless)
+
+    def _golden_cubic(self) -> tuple[Quantity, Quantity, Quantity]:
+        """Equation (27) as a monic cubic in ``x / (K - x)``.
+
+        One root is below -1 and one is between -1 and 0, so the third is the only
+        admissible one. The coefficients stay bounded as ``delta`` grows.
+        """
+        z, a, delta = self._break_even(), self._fragility(), self.delta
+        margin = np.where(z < 1, 1 - z, np.nan)
+        impatience, excess = (
+            delta / (delta + self.r),
+            (delta - self.r) / (delta + self.r),
+        )
+        patient = a * (self.tau / (delta + self.tau))
+        hasty = 1 + a * (delta / (delta + self.tau))
+        return (
+            1 + impatience + hasty + (impatience * (1 + patient) - 2) / margin,
+            (excess * (1 + a) - z * (impatience + hasty * (1 + impatience))) / margin,
+            -z / margin * impatience * hasty,
+        )
+
+    def _break_even(self) -> Quantity:
+        """The density ``x / K`` at which effort just pays for itself."""
+        return self.c / (self.p * self.v)
+
+    def _fragility(self) -> Quantity:
+        """The effort that would end the stock, over that which ends the habitat."""
+        return self.r * self.gamma * self.K_max / (self.tau * self.v)
+
+    def _unprofitable(self) -> dict[str, Quantity]:
+        reason = "the fishery is never profitable: c >= p v, even at full density"
+        return {reason: self._break_even() >= 1}
+
+    def _sustained(
+        self, density: Quantity, depletion: Quantity, unless: dict[str, Quantity]
+    ) -> SteadyState:
+        """The steady state at ``x / K = density``.
+
+        ``depletion`` is ``1 - density``, given apart because either can be tiny.
+        """
+        K = self.K_max / (1 + self._fragility() * depletion)
+        E = self.r / self.v * depletion * K
+        return self._at_rest(density, K, E, unless | {_NO_REGROWTH: self.tau == 0})
+
+    def _at_rest(
+        self, density: Quantity, K: Quantity, E: Quantity, unless: dict[str, Quantity]
+    ) -> SteadyState:
+        # Profit depends on density alone, which stays defined when the habitat is gone.
+        profit = self.profit((density, 1), (E,))
+        harvest = self.v * E * density
+        return self._steady(
+            x=density * K, K=K, E=E, harvest=harvest, profit=profit, unless=unless
+        )
+
+
+def _cubic(t: Quantity, b: Quantity, c: Quantity, d: Quantity) -> Quantity:
+    return ((t + b) * t + c) * t + d
+
+
+def _largest_root(b: Array, c: Array, d: Array) -> Array:
+    """Viète's formula for a monic cubic with three real roots."""
+    centre = b / -3
+    radius = np.sqrt(centre * centre - c / 3)
+    cosine = _cubic(centre, b, c, d) / (-2 * radius * radius * radius)
+    return centre + 2 * radius * np.cos(np.arccos(cosine.clip(-1, 1)) / 3)
+
+
+def _newton_step(t: Array, b: Array, c: Array, d: Array) -> Array:
+    return _cubic(t, b, c, d) / ((3 * t + 2 * b) * t + c)
+
+
+def _positive_root(*coefficients: Quantity) -> Array:
+    """The one positive root of each monic cubic, or NaN if it has none."""
+    shape = np.broadcast_shapes(*map(np.shape, coefficients))
+    b, c, d = (np.broadcast_to(k, shape).ravel() for k in coefficients)
+    t = _largest_root(b, c, d)
+    step = _newton_step(t, b, c, d)
+    t -= step
+    # The error was at most three steps, and Newton's method squares it. Viète's
+    # formula misses a root that is dwarfed by another; bracketing does not.
+    missed = ~(np.abs(step) < 1e-8 * t)
+    if missed.any():
+        b, c, d = b[missed], c[missed], d[missed]
+        ceiling = 1 + np.abs(b) + np.abs(c) + np.abs(d)
+        t[missed] = bracketed_root(_cubic, 1e-150, ceiling, b, c, d)
+    return t.reshape(shape)
