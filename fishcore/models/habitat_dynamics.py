@@ -1,7 +1,8 @@
 """Udumyan, Ami and Cartigny's fishery, in which fishing wears away the habitat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -125,29 +126,10 @@ class HabitatFishery(Parameters):
             "(delta >= r), so the owner takes the whole stock"
         )
         unless = self._unprofitable() | {reason: (self.c == 0) & (self.delta >= self.r)}
-        odds = _positive_root(*self._golden_cubic())
+        z, a = self._break_even(), self._fragility()
+        odds = _in_blocks(_golden_odds, z, a, self.r, self.tau, self.delta)
         depletion = 1 / (1 + odds)
         return self._sustained(odds * depletion, depletion, unless)
-
-    def _golden_cubic(self) -> tuple[Quantity, Quantity, Quantity]:
-        """Equation (27) as a monic cubic in ``x / (K - x)``.
-
-        One root is below -1 and one is between -1 and 0, so the third is the only
-        admissible one. The coefficients stay bounded as ``delta`` grows.
-        """
-        z, a, delta = self._break_even(), self._fragility(), self.delta
-        margin = np.where(z < 1, 1 - z, np.nan)
-        impatience, excess = (
-            delta / (delta + self.r),
-            (delta - self.r) / (delta + self.r),
-        )
-        patient = a * (self.tau / (delta + self.tau))
-        hasty = 1 + a * (delta / (delta + self.tau))
-        return (
-            1 + impatience + hasty + (impatience * (1 + patient) - 2) / margin,
-            (excess * (1 + a) - z * (impatience + hasty * (1 + impatience))) / margin,
-            -z / margin * impatience * hasty,
-        )
 
     def _break_even(self) -> Quantity:
         """The density ``x / K`` at which effort just pays for itself."""
@@ -183,6 +165,22 @@ class HabitatFishery(Parameters):
         )
 
 
+def _golden_odds(z: Array, a: Array, r: Array, tau: Array, delta: Array) -> Array:
+    """Solve equation (27) for ``x / (K - x)``, in which it is a cubic.
+
+    One root is below -1 and one is between -1 and 0, so only the third is admissible.
+    The coefficients stay bounded however large ``delta`` is.
+    """
+    margin = np.where(z < 1, 1 - z, np.nan)
+    impatience, excess = delta / (delta + r), (delta - r) / (delta + r)
+    patient, hasty = a * (tau / (delta + tau)), 1 + a * (delta / (delta + tau))
+    return _positive_root(
+        1 + impatience + hasty + (impatience * (1 + patient) - 2) / margin,
+        (excess * (1 + a) - z * (impatience + hasty * (1 + impatience))) / margin,
+        -z / margin * impatience * hasty,
+    )
+
+
 def _cubic(t: Quantity, b: Quantity, c: Quantity, d: Quantity) -> Quantity:
     return ((t + b) * t + c) * t + d
 
@@ -199,18 +197,25 @@ def _newton_step(t: Array, b: Array, c: Array, d: Array) -> Array:
     return _cubic(t, b, c, d) / ((3 * t + 2 * b) * t + c)
 
 
-def _positive_root(*coefficients: Quantity) -> Array:
-    """The one positive root of each monic cubic, or NaN if it has none."""
-    shape = np.broadcast_shapes(*map(np.shape, coefficients))
-    b, c, d = (np.broadcast_to(k, shape).ravel() for k in coefficients)
+def _positive_root(b: Array, c: Array, d: Array) -> Array:
+    """The one positive root of each monic cubic whose other two are not positive."""
     t = _largest_root(b, c, d)
+    t -= _newton_step(t, b, c, d)
     step = _newton_step(t, b, c, d)
     t -= step
-    # The error was at most three steps, and Newton's method squares it. Viète's
-    # formula misses a root that is dwarfed by another; bracketing does not.
-    missed = ~(np.abs(step) < 1e-8 * t)
+    # The error was at most three times the last step, which has squared it. Viète's
+    # formula can miss a root that is dwarfed by another; bracketing cannot.
+    missed = ~(np.abs(step) < 1e-8 * t) & (np.minimum(c, d) < 0)
     if missed.any():
         b, c, d = b[missed], c[missed], d[missed]
-        ceiling = 1 + np.abs(b) + np.abs(c) + np.abs(d)
-        t[missed] = bracketed_root(_cubic, 1e-150, ceiling, b, c, d)
-    return t.reshape(shape)
+        t[missed] = bracketed_root(_cubic, 1e-150, 1 + abs(b) - d + abs(c), b, c, d)
+    return t
+
+
+def _in_blocks(function: Callable[..., Array], *arrays: Quantity) -> Array:
+    """``function(*arrays)``, in pieces small enough for the processor's cache."""
+    flags: Any = ["buffered", "external_loop", "zerosize_ok"]
+    with np.nditer([*arrays, None], flags) as blocks:
+        for *block, result in blocks:
+            result[...] = function(*block)
+        return blocks.operands[-1]
