@@ -1,26 +1,65 @@
-PYTHON ?= python3.11
+# The first interpreter that is Python 3.11 or later, unless PYTHON is given.
+PYTHON ?= $(shell for python in python3.11 python3; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$python && break; done)
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadscope
+PIN := uv pip compile --quiet --python-version 3.11 --universal --no-header --no-annotate
 NOTEBOOKS ?= $(wildcard book/*.ipynb)
 # Notebook kernels must start from this environment.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test refresh
+.PHONY: book test refresh lab browser bench mutate pins
+.NOTPARALLEL:
 
+# Execute every notebook and build the site, with warnings as errors.
 book: .venv/installed
 	$(BIN)/jupyter-book build . --all -W -n --keep-going
 	@echo "Open $(CURDIR)/_build/html/index.html"
 
+# Lint, check types, run the tests, and compare every notebook with its stored outputs.
 test: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist loadscope --nbval --doctest-modules fishcore tests book
+	$(PYTEST) --nbval book fishcore tests
 
+# Store new outputs in NOTEBOOKS, then in the scorecard, and redraw the cover.
 refresh: .venv/installed
 	$(BIN)/python -m fishcore.publish.refresh $(NOTEBOOKS)
 
+lab: .venv/installed-lab
+	$(BIN)/jupyter-lab book
+
+# Test the site and JupyterLab in Chromium, Binder's plan, and the wheel.
+browser: book .venv/installed-lab .venv/installed-browser
+	$(PYTEST) tests/editions
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks
+
+# Break the models, or only MODELS, one change at a time, and see what notices.
+mutate: .venv/installed
+	$(BIN)/python tools/mutate.py $(MODELS)
+
+# Pin the packages again after editing pyproject.toml or requirements/*.in. Needs uv.
+pins:
+	$(PIN) pyproject.toml requirements/main.in --extra book -o requirements.txt
+	$(PIN) requirements/lab.in -c requirements.txt -o requirements/lab.txt
+	$(PIN) requirements/browser.in -c requirements.txt -c requirements/lab.txt \
+		-o requirements/browser.txt
+
 .venv/installed: requirements.txt pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.txt
-	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	$(or $(PYTHON),$(error Python 3.11 was not found. Set PYTHON to its path)) -m venv .venv
+	$(INSTALL) --requirement requirements.txt
+	$(INSTALL) --no-deps --no-build-isolation --editable .
+	touch $@
+
+.venv/installed-bench: benchmarks/requirements.txt .venv/installed
+	$(INSTALL) --requirement $< --constraint requirements.txt
+	touch $@
+
+.venv/installed-%: requirements/%.txt .venv/installed
+	$(INSTALL) --requirement $<
 	touch $@

@@ -3,19 +3,30 @@ author: The fishcore developers
 copyright: "2026"
 only_build_toc_files: true
 # Without ".*", the notebooks inside .venv would be read and run.
-exclude_patterns: [".*", _build, tests, benchmarks, README.md]
+exclude_patterns: [".*", _build, benchmarks, fishcore, tests, tools, README.md]
+
+repository:
+  # The one place for the public address, on GitHub or GitLab. If empty, it is taken
+  # from the git remote. With neither, the Binder and repository buttons are left out.
+  url: ""
+  branch: HEAD
+
+launch_buttons:
+  # The button leads to mybinder.org, unless binderhub_url is set here.
+  notebook_interface: jupyterlab
 
 execute:
+  # fishcore.publish.extension does this, two notebooks at a time.
   execute_notebooks: force
-  timeout: 300
 
 parse:
-  myst_enable_extensions: [dollarmath]
+  myst_enable_extensions: [dollarmath, substitution]
 
 sphinx:
   # Without this, the theme options below would replace the launch buttons.
   recursive_update: true
   extra_extensions:
+    - fishcore.publish.extension
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx.ext.mathjax
@@ -24,8 +35,11 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     myst_heading_anchors: 3
-    nb_execution_raise_on_error: true
-    nb_execution_show_tb: true
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    toc_object_entries: false
     nb_render_markdown_format: myst
     # The ledger's records and the figures' summaries are not meant to be shown.
     suppress_warnings: [mystnb.unknown_mime_type]

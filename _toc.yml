@@ -1,4 +1,23 @@
 format: jb-book
 root: book/intro
-chapters:
-  - file: book/gordon_schaefer
+parts:
+  - caption: The starting point
+    chapters:
+      - file: book/gordon_schaefer
+  - caption: Five papers
+    chapters:
+      - file: book/habitat_dynamics
+      - file: book/patch_vs_global
+      - file: book/marine_reserve
+      - file: book/habitat_loss
+      - file: book/cold_water_coral
+  - caption: Taking stock
+    chapters:
+      - file: book/comparison
+      - file: book/scorecard
+  - caption: For your own work
+    chapters:
+      - file: book/methods
+      - file: book/api
+      - file: book/adding_a_paper
+      - file: book/references

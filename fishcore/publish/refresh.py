@@ -3,25 +3,54 @@
 Run as ``python -m fishcore.publish.refresh NOTEBOOK...``.
 """
 
+import base64
+import io
+import json
 import sys
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import nbformat
-from nbclient import NotebookClient
 from nbformat import NotebookNode
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
+from fishcore.publish.execution import SCORECARD, NotebookError, execute, execute_all
 from fishcore.report.text import RECORD
 
 FOLDING_TAGS = {"hide-input", "remove-input", "hide-cell"}
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+# The chapter and name of the figure that the front page and the README show.
+COVER = ("habitat_dynamics", "policy-plane")
 
 
-def execute(path: Path) -> NotebookNode:
-    """Run a notebook in its own folder, and return it with its new outputs."""
-    notebook = nbformat.read(path, as_version=4)
-    resources = {"metadata": {"path": str(path.parent)}}
-    NotebookClient(notebook, timeout=300, resources=resources).execute()
-    return notebook
+def refresh(paths: Sequence[Path]) -> None:
+    """Store new outputs in ``paths``, and then in the scorecard beside them."""
+    report = partial(print, flush=True)
+    chapters = [path for path in paths if path.name != SCORECARD]
+    for path, notebook in execute_all(chapters, report):
+        if path.stem == COVER[0]:
+            save_figure(notebook, COVER[1], path.parent / "figures" / "cover.png")
+        store(notebook, path)
+    for scorecard in {path.with_name(SCORECARD) for path in paths}:
+        if scorecard.exists():
+            report(f"Executing {SCORECARD}")
+            store(execute(scorecard), scorecard)
+
+
+def save_figure(notebook: NotebookNode, name: str, path: Path) -> None:
+    """Write a figure with its data summary inside, so a test can tell it is stale."""
+    for cell in notebook.cells:
+        for data in (output.get("data", {}) for output in cell.get("outputs", [])):
+            if data.get(RECORD, {}).get("figure") == name:
+                summary = PngInfo()
+                summary.add_text("fishcore", json.dumps(data[RECORD]), zip=True)
+                path.parent.mkdir(exist_ok=True)
+                image = Image.open(io.BytesIO(base64.b64decode(data["image/png"])))
+                image.save(path, pnginfo=summary, optimize=True)
+                return
+    raise NotebookError(f"{path.name} needs a figure named {name!r}, and there is none")
 
 
 def store(notebook: NotebookNode, path: Path) -> None:
@@ -48,6 +77,7 @@ def store(notebook: NotebookNode, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        print(f"Refreshing {name}", flush=True)
-        store(execute(Path(name)), Path(name))
+    try:
+        refresh([Path(name) for name in sys.argv[1:]])
+    except NotebookError as error:
+        sys.exit(str(error))

@@ -1,0 +1,97 @@
+"""The ``fishcore`` command. It imports nothing from the ``book`` extra."""
+
+import argparse
+import subprocess
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+EXTRA = ("ipykernel", "jupyter_book", "matplotlib", "myst_nb", "sphinx-mathjax-offline")
+MISSING_EXTRA = """\
+building the book needs the "book" extra, and {missing} could not be found.
+Install fishcore again from the same place, with [book] added. For example:
+    pip install ".[book]"                       (in a clone)
+    pip install "PATH/TO/THE.whl[book]"
+    pip install "fishcore[book] @ git+URL\""""
+# Sphinx prints what went wrong, so Jupyter Book's own traceback would only bury it.
+JUPYTER_BOOK = (
+    "import sys; from jupyter_book.cli.main import main; "
+    "sys.excepthook = lambda kind, error, _: print(error, file=sys.stderr); main()"
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="fishcore")
+    parser.add_argument("--version", action="version", version=version("fishcore"))
+    book = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
+        "book",
+        help="write an editable copy of the book, execute it and build it",
+        description="Write an editable copy of the book into DIR, execute it, and "
+        "build DIR/_build/html. Files already in DIR are never overwritten, so run "
+        "it again to rebuild with your edits.",
+    )
+    book.add_argument("folder", metavar="DIR", type=Path)
+    folder = parser.parse_args(arguments).folder
+    if missing := [name for name in EXTRA if find_spec(name) is None]:
+        sys.exit("fishcore: " + MISSING_EXTRA.format(missing=", ".join(missing)))
+    try:
+        folder = folder.expanduser().resolve()
+        written, kept = copy_book(packaged_book(), folder)
+        print(f"Wrote {written} files, and kept {kept} already there.", flush=True)
+        if not build(folder):
+            sys.exit("fishcore: the book was not built. The reason is above.")
+    except OSError as error:
+        sys.exit(f"fishcore: {error}")
+    except KeyboardInterrupt:
+        sys.exit("fishcore: interrupted. Run the same command to start again.")
+    print(f"Open {(folder / '_build' / 'html' / 'index.html').as_uri()}")
+
+
+def packaged_book() -> Path:
+    """The book's sources: inside a wheel, or beside the package in a clone."""
+    inside = PACKAGE / "_book"
+    return inside if inside.is_dir() else PACKAGE.parent
+
+
+def copy_book(source: Path, folder: Path) -> tuple[int, int]:
+    """Write the files that ``folder`` lacks. Return how many were written and kept."""
+    _check_destination(folder)
+    names = [Path("_config.yml"), Path("_toc.yml")]
+    names += [path.relative_to(source) for path in sorted(source.glob("book/**/*"))]
+    names = [
+        name
+        for name in names
+        if (source / name).is_file()
+        and not any(part.startswith((".", "__pycache__")) for part in name.parts)
+    ]
+    targets = {name: folder / name for name in names}
+    new = {n: t for n, t in targets.items() if not (t.exists() or t.is_symlink())}
+    for name, target in new.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes((source / name).read_bytes())
+    return len(new), len(targets) - len(new)
+
+
+def build(folder: Path) -> bool:
+    """Execute and build the book in ``folder``, and say whether that worked."""
+    python = [sys.executable, "-P", "-u", "-X", "utf8"]
+    command = [*python, "-c", JUPYTER_BOOK, "build", str(folder), "--all"]
+    return subprocess.run(command, check=False).returncode == 0
+
+
+def _check_destination(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file, and DIR must be a folder")
+    config = folder / "_config.yml"
+    if config.is_file() and b"fishcore.publish" in config.read_bytes():
+        return
+    # Building would follow the other project's settings, or replace its output.
+    for name in ("_config.yml", "_toc.yml", "_build"):
+        if (folder / name).exists():
+            raise FileExistsError(
+                f"{folder} has a {name} that is not this book's, so nothing was "
+                "written. Choose another folder."
+            )

@@ -1,0 +1,126 @@
+"""The Sphinx extension that ties the site to one run of the notebooks.
+
+The notebooks are executed before any page is read, so the scorecard, the front page's
+counts and ``claims.json`` all come from the same records.
+"""
+
+import json
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from docutils import nodes
+from nbformat import NotebookNode
+from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinx.errors import ConfigError, SphinxError
+from sphinx.util import logging
+
+from fishcore.publish.execution import SCORECARD, NotebookError, execute, execute_all
+from fishcore.publish.repository import find_address
+from fishcore.report.ledger import VERDICTS, badge
+from fishcore.report.records import EXECUTED, notebooks, read_claims
+from fishcore.report.scorecard import grouped, tally, unjudged_notice
+
+BINDER = "https://mybinder.org"
+
+logger = logging.getLogger(__name__)
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("config-inited", link_repository)
+    app.connect("env-get-outdated", every_page)
+    app.connect("env-before-read-docs", execute_book)
+    app.connect("env-before-read-docs", fill_counts, priority=600)
+    app.connect("source-read", use_executed)
+    app.connect("doctree-read", link_pages)
+    app.connect("build-finished", write_claims)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
+
+
+def link_repository(app: Sphinx, config: Config) -> None:
+    """Show the Binder and repository buttons only if there is a public address."""
+    theme = config.html_theme_options
+    try:
+        address = find_address(Path(app.srcdir), theme["repository_url"])
+    except ValueError as error:
+        raise ConfigError(str(error)) from None
+    theme.update(repository_url=address or "", use_repository_button=bool(address))
+    launch = theme["launch_buttons"]
+    hub = launch["binderhub_url"] or BINDER
+    theme["launch_buttons"] = launch | {"binderhub_url": hub} if address else {}
+
+
+def every_page(app: Sphinx, *_: Any) -> set[str]:
+    """Sphinx cannot see a change in ``fishcore``, so no page is ever up to date."""
+    return app.env.found_docs
+
+
+def execute_book(app: Sphinx, *_: Any) -> None:
+    """Make a freshly executed copy of the notebooks, the scorecard last."""
+    root, copy = Path(app.srcdir), _executed_book(app)
+    if copy == root:
+        return
+    shutil.rmtree(copy, ignore_errors=True)
+    copy.mkdir(parents=True)
+    shutil.copyfile(root / "_toc.yml", copy / "_toc.yml")
+
+    def keep(path: Path, notebook: NotebookNode) -> None:
+        # Otherwise MyST-NB would execute it a second time.
+        notebook.metadata.setdefault("mystnb", {})["execution_mode"] = "off"
+        target = copy / path.relative_to(root)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        nbformat.write(notebook, target)
+
+    paths = notebooks(root)
+    chapters = [path for path in paths if path.name != SCORECARD]
+    try:
+        for path, notebook in execute_all(chapters, logger.info):
+            keep(path, notebook)
+        for path in set(paths).difference(chapters):
+            logger.info(f"Executing {path.name}")
+            keep(path, execute(path, **{EXECUTED: str(copy)}))
+    except NotebookError as error:
+        raise SphinxError(str(error)) from None
+
+
+def fill_counts(app: Sphinx, env: Any, _: Any) -> None:
+    """Define the substitutions that the front page uses."""
+    claims = read_claims(_executed_book(app))
+    chapters = grouped(claims, "chapter") | {"all": claims}
+    env.myst_config.substitutions = app.config.myst_substitutions | {
+        "claims": {name: len(found) for name, found in chapters.items()},
+        "tally": {name: tally(found) for name, found in chapters.items()},
+        "badge": {verdict: badge(verdict) for verdict in VERDICTS},
+        "unjudged_notice": unjudged_notice(claims),
+        "repository": app.config.html_theme_options["repository_url"],
+    }
+
+
+def use_executed(app: Sphinx, page: str, source: list[str]) -> None:
+    """Read a notebook's executed copy in place of its source."""
+    path = _executed_book(app) / f"{page}.ipynb"
+    if path.exists():
+        source[0] = path.read_text("utf-8")
+
+
+def link_pages(app: Sphinx, doctree: nodes.document) -> None:
+    """Point HTML links between notebooks at the pages built from them."""
+    for raw in doctree.findall(nodes.raw):
+        text = re.sub(r'(<a href="[\w-]+)\.ipynb(?=[#"])', r"\1.html", raw.astext())
+        raw[:] = [nodes.Text(text)]
+
+
+def write_claims(app: Sphinx, error: Exception | None) -> None:
+    """Write every claim to ``claims.json`` at the site's root."""
+    if error is None and app.builder.format == "html":
+        text = json.dumps(read_claims(_executed_book(app)), indent=1)
+        (Path(app.outdir) / "claims.json").write_text(text + "\n", "utf-8")
+
+
+def _executed_book(app: Sphinx) -> Path:
+    if app.config.nb_execution_mode == "off":
+        return Path(app.srcdir)
+    return Path(app.doctreedir).parent / "executed"

@@ -1,0 +1,171 @@
+"""The scorecard's sections, as Markdown, from the records of all chapters."""
+
+import html
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from fishcore.report.ledger import NOTES, UNJUDGED, VERDICTS, badge
+from fishcore.report.records import Record
+from fishcore.report.text import pipe_table
+
+# The gravest first.
+ERRATA = ("contradicted", "conditional", "misprint")
+
+
+def tally(claims: Iterable[Record]) -> str:
+    """Count the verdicts in words.
+
+    Examples
+    --------
+    >>> tally([{"verdict": "misprint"}, *[{"verdict": "reproduced"}] * 3])
+    '3 reproduced, 1 misprint'
+    """
+    counts = Counter(claim["verdict"] for claim in claims)
+    return ", ".join(
+        _counted(counts[v], v) if v == "misprint" else f"{counts[v]} {v}"
+        for v in (*VERDICTS, UNJUDGED)
+        if counts[v]
+    )
+
+
+def grouped(records: Iterable[Record], key: str) -> dict[str, list[Record]]:
+    """Group ``records`` by one of their entries, keeping their order."""
+    groups: dict[str, list[Record]] = {}
+    for record in records:
+        groups.setdefault(record[key], []).append(record)
+    return groups
+
+
+def unjudged_notice(claims: list[Record]) -> str:
+    """Say which papers a reader's own parameters have left without verdicts."""
+    unjudged = [claim for claim in claims if claim["verdict"] == UNJUDGED]
+    if not unjudged:
+        return ""
+    return (
+        f"> **{_counted(len(unjudged), 'claim')} not judged.** A parameter has been "
+        f"changed in the chapter on {' and on '.join(grouped(unjudged, 'paper'))}. "
+        "Claims are about a paper's own values, so these have no verdict and are "
+        "missing from the errata. Restore the values and rerun to get them back."
+    )
+
+
+def overview(claims: list[Record]) -> str:
+    """The totals."""
+    papers = _counted(len(grouped(claims, "paper")), "paper")
+    decisive = _counted(sum(c["changes_conclusion"] for c in claims), "finding")
+    return (
+        f"{unjudged_notice(claims)}\n\n"
+        f"The book checks **{_counted(len(claims), 'claim')}** from {papers}: "
+        f"{tally(claims)}. A paper's own conclusion is changed by {decisive}."
+    )
+
+
+def errata(claims: list[Record], *, changes_conclusion: bool) -> str:
+    """Printed beside corrected, paper by paper. The lesser errata are folded."""
+    chosen = [
+        claim
+        for claim in claims
+        if claim["verdict"] in ERRATA
+        and claim["changes_conclusion"] == changes_conclusion
+    ]
+    sections = []
+    for paper, found in grouped(chosen, "paper").items():
+        found.sort(key=lambda claim: ERRATA.index(claim["verdict"]))
+        body = pipe_table(("As printed", "Corrected"), map(_erratum, found))
+        sections.append(_panel("errata", paper, tally(found), body, changes_conclusion))
+    return "\n\n".join(sections) or "There are none."
+
+
+def verdicts_by_paper(claims: list[Record]) -> str:
+    """A row for each verdict and a column for each paper."""
+    papers = grouped(claims, "paper")
+    columns = [
+        Counter(c["verdict"] for c in group) for group in [*papers.values(), claims]
+    ]
+    verdicts = [*VERDICTS, UNJUDGED] if columns[-1][UNJUDGED] else list(VERDICTS)
+    rows = [[badge(v), *(count[v] or "–" for count in columns)] for v in verdicts]
+    rows.append(["All claims", *(count.total() for count in columns)])
+    header = [
+        _link(group[0]["chapter"], "the-ledger", _first_author(paper))
+        for paper, group in papers.items()
+    ]
+    body = pipe_table(["Verdict", *header, "All"], rows)
+    return f'<div class="scorecard counts">\n\n{body}\n\n</div>'
+
+
+def exhibit_map(claims: list[Record], exhibits: list[Record]) -> str:
+    """From each figure and table of the papers to ours."""
+    papers = {claim["chapter"]: claim["paper"] for claim in claims}
+    sections = []
+    for chapter, found in grouped(exhibits, "chapter").items():
+        rows = [
+            (_link(chapter, e["anchor"], e["original"]), e["caption"])
+            for e in sorted(found, key=_by_number)
+        ]
+        body = pipe_table(("Original", "Ours shows"), rows)
+        paper = papers.get(chapter, chapter)
+        sections.append(_panel("listing", paper, f"{len(found)} redone", body))
+    return "\n\n".join(sections)
+
+
+def every_claim(claims: list[Record]) -> str:
+    """Each claim in its chapter's order, linked to the cell that checks it."""
+    sections = []
+    for paper, found in grouped(claims, "paper").items():
+        rows = [
+            (f"{_place(c)}<br>{badge(c['verdict'])}", c["statement"] + _values(c))
+            for c in found
+        ]
+        body = pipe_table(("Where", "The paper's statement"), rows)
+        sections.append(_panel("listing", paper, _counted(len(found), "claim"), body))
+    return "\n\n".join(sections)
+
+
+def _erratum(claim: Record) -> tuple[str, str]:
+    printed = f"{badge(claim['verdict'])} {_place(claim)}<br>{claim['statement']}"
+    corrected = f"**{NOTES[claim['verdict']]}:** {claim['note']}"
+    if claim["printed"]:
+        printed += _aside(f"Printed: {claim['printed']}")
+        corrected += _aside(f"Computed: {claim['computed']}")
+    return printed, corrected
+
+
+def _values(claim: Record) -> str:
+    if not claim["printed"]:
+        return ""
+    return _aside(f"Printed: {claim['printed']}. Computed: {claim['computed']}")
+
+
+def _aside(text: str) -> str:
+    return f'<br><span class="evidence">{text}.</span>'
+
+
+def _place(claim: Record) -> str:
+    return _link(claim["chapter"], claim["id"], claim["where"])
+
+
+def _link(chapter: str, anchor: str, text: str) -> str:
+    # JupyterLab follows this as it is, and the build points it at the HTML page.
+    return f'<a href="{chapter}.ipynb#{anchor}">{text}</a>'
+
+
+def _panel(kind: str, paper: str, count: str, body: str, opened: bool = False) -> str:
+    return (
+        f'<details class="scorecard {kind}"{" open" * opened}>'
+        f"<summary><b>{html.escape(paper)}</b>: {count}</summary>"
+        f"\n\n{body}\n\n</details>"
+    )
+
+
+def _first_author(paper: str) -> str:
+    return paper.split()[0].rstrip(",")
+
+
+def _by_number(exhibit: Record) -> tuple[str, list[int]]:
+    original = exhibit["original"]
+    return original[:3], [int(digits) for digits in re.findall(r"\d+", original)]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
