@@ -1,0 +1,217 @@
+"""Loisel and Cartigny's two models of a reserve: two patches, or one stock divided."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishcore.checks import NONNEGATIVE, POSITIVE, SHARE, Quantity
+from fishcore.errors import NoSolutionError
+from fishcore.models._base import (
+    Parameters,
+    bracketed_root,
+    logistic,
+    parameter,
+    sweeps,
+)
+from fishcore.results import SteadyState
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _TwoZones(Parameters):
+    """What the two models share: everything but the law of growth."""
+
+    alpha: Quantity = parameter(0.5, SHARE)
+    p: Quantity = parameter(0.5, POSITIVE)
+    q: Quantity = parameter(2, POSITIVE)
+    c: Quantity = parameter(0.15, NONNEGATIVE)
+    delta: Quantity = parameter(0.05, NONNEGATIVE)
+
+    states = ("x1", "x2")
+    controls = ("E", "diffusion")
+
+    def dynamics(
+        self, state: Sequence[Quantity], control: Sequence[Quantity]
+    ) -> tuple[Quantity, Quantity]:
+        """Growth, spillover and harvest: the paper's equations (1) and (12)."""
+        E, diffusion = control
+        X1, X2 = self._densities(*state)
+        F1, F2 = self._growth(*state)
+        spillover = diffusion * (X1 - X2)
+        return F1 - spillover, F2 + spillover - self.q * E * X2
+
+    def profit(
+        self, state: Sequence[Quantity], control: Sequence[Quantity]
+    ) -> Quantity:
+        """Revenue less the cost of effort. Diffusion costs nothing."""
+        (_, X2), (E, _) = self._densities(*state), control
+        return (self.p * self.q * X2 - self.c) * E
+
+    def is_normal(self) -> Quantity:
+        """Whether :meth:`stationary` exists and is denser inside the reserve.
+
+        Only then can a diffusion of 0 or more hold it.
+        """
+        try:
+            point = self.stationary()
+        except NoSolutionError:
+            return False
+        X1, X2 = self._densities(point["x1"], point["x2"])
+        normal = X1 > X2
+        return normal if np.ndim(normal) else bool(normal)
+
+    def stationary(self) -> SteadyState:
+        raise NotImplementedError
+
+    def _growth(self, x1: Quantity, x2: Quantity) -> tuple[Quantity, Quantity]:
+        raise NotImplementedError
+
+    def _densities(self, x1: Quantity, x2: Quantity) -> tuple[Quantity, Quantity]:
+        return x1 / self.alpha, x2 / (1 - self.alpha)
+
+    def _break_even(self) -> Quantity:
+        """The density at which fishing just pays: the paper's ``1/θ``."""
+        return self.c / (self.p * self.q)
+
+    def _unprofitable(self) -> dict[str, Quantity]:
+        reason = "the fishery is never profitable: c >= p q, even at full density"
+        return {reason: self._break_even() >= 1}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PatchReserve(_TwoZones):
+    """A reserve ``x1`` and a fished zone ``x2``, each with its own logistic growth.
+
+    The manager sets the effort ``E`` and the ``diffusion`` between the zones. The
+    defaults are the paper's. It gives no price: this one yields its printed effort.
+
+    Parameters
+    ----------
+    r1, r2
+        Intrinsic growth rates inside and outside the reserve.
+    alpha
+        The reserve's share of a total carrying capacity of 1.
+    p, c
+        Price of fish and cost of a unit of effort.
+    q
+        Catchability: the harvest of a unit of effort at a density of 1.
+    delta
+        Discount rate.
+
+    Examples
+    --------
+    >>> PatchReserve().stationary()["x1"]
+    0.21875
+    >>> PatchReserve(p=[0.5, 1.5]).is_normal()
+    array([False,  True])
+    """
+
+    r1: Quantity = parameter(0.4, POSITIVE)
+    r2: Quantity = parameter(0.05, POSITIVE)
+
+    @sweeps
+    def stationary(self) -> SteadyState:
+        """The rest point of the Euler-Lagrange equations: Proposition 1.
+
+        It holds ``x1``, ``x2``, ``E``, ``diffusion``, ``harvest`` and ``profit``.
+        It is a candidate and not an optimum, and its diffusion is negative unless
+        :meth:`is_normal`.
+        """
+        X1 = (self.r1 - self.delta) / (2 * self.r1)
+        x1 = self.alpha * X1
+        spillover = logistic(x1, self.r1, self.alpha)
+        X2 = self._fished_density(spillover / (1 - self.alpha))
+        x2 = (1 - self.alpha) * X2
+        harvest = sum(self._growth(x1, x2))
+        E, diffusion = harvest / (self.q * X2), spillover / (X1 - X2)
+        emptied = (
+            "money grows at least as fast as the reserve's fish (delta >= r1), "
+            "so the manager would empty the reserve"
+        )
+        mined = (
+            "fishing is free (c = 0) and money grows at least as fast as the fish "
+            "outside (delta >= r2), so the manager would empty the fished zone"
+        )
+        level = "both zones are equally dense, so no finite diffusion moves any fish"
+        return self._steady(
+            x1=x1,
+            x2=x2,
+            E=E,
+            diffusion=diffusion,
+            harvest=harvest,
+            profit=self.profit((x1, x2), (E, diffusion)),
+            unless=self._unprofitable()
+            | {
+                emptied: self.delta >= self.r1,
+                mined: (self.c == 0) & (self.delta >= self.r2),
+                level: np.isclose(X1, X2, rtol=1e-13, atol=0),
+            },
+        )
+
+    def _growth(self, x1: Quantity, x2: Quantity) -> tuple[Quantity, Quantity]:
+        return logistic(x1, self.r1, self.alpha), logistic(x2, self.r2, 1 - self.alpha)
+
+    def _fished_density(self, inflow: Quantity) -> Quantity:
+        """The one positive root of the cubic (7), given the inflow per unit of area."""
+        w = self._break_even()
+        terms = (self.r2, self.delta, w, inflow)
+        # The cubic is positive here: its first term outgrows the inflow.
+        above = 2 + inflow / self.r2
+        root = bracketed_root(_golden_rule, w, above, *terms)
+        return np.where(w == 0, (self.r2 - self.delta) / (2 * self.r2), root)[()]
+
+
+def _golden_rule(
+    X: Quantity, r: Quantity, delta: Quantity, w: Quantity, inflow: Quantity
+) -> Quantity:
+    """Equation (7) in the density ``X``, scaled by the break-even density ``w``."""
+    return X * (X - w) * (delta - r * (1 - 2 * X)) - w * (inflow + logistic(X, r, 1))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GlobalReserve(_TwoZones):
+    """One logistic stock, divided between a reserve ``x1`` and a fished zone ``x2``.
+
+    The manager sets the effort ``E`` and the ``diffusion`` between the zones. The
+    defaults are the paper's. It gives no price: this one yields its printed stocks.
+
+    Parameters
+    ----------
+    r
+        Intrinsic growth rate. Crowding depends on the total stock.
+    alpha, p, c, q, delta
+        As in :class:`PatchReserve`.
+
+    Examples
+    --------
+    >>> GlobalReserve().stationary()
+    SteadyState(x1=0.875, x2=0.125, E=0, diffusion=0, harvest=0, profit=0)
+    """
+
+    r: Quantity = parameter(0.28739, POSITIVE)
+    p: Quantity = parameter(0.3, POSITIVE)
+
+    def stationary(self) -> SteadyState:
+        """The rest point of the Euler-Lagrange equations: Proposition 2.
+
+        The sea is full, the boundary is shut and nobody fishes. It is a candidate
+        and not an optimum: opening the boundary earns more.
+        """
+        x2 = (1 - self.alpha) * self._break_even()
+        indifferent = (
+            "fishing is free (c = 0), so only the total stock matters "
+            "and no one division of it between the zones stands out"
+        )
+        return self._steady(
+            x1=1 - x2,
+            x2=x2,
+            E=0,
+            diffusion=0,
+            harvest=0,
+            profit=0,
+            unless=self._unprofitable() | {indifferent: self.c == 0},
+        )
+
+    def _growth(self, x1: Quantity, x2: Quantity) -> tuple[Quantity, Quantity]:
+        per_head = self.r * (1 - x1 - x2)
+        return per_head * x1, per_head * x2
