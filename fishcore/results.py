@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import BPoly, PchipInterpolator, PPoly
 
 from fishcore.checks import Array, Quantity
 
@@ -80,14 +80,16 @@ class Path(_Named):
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A policy that follows tabulated controls, and holds the last ones for ever."""
+    """A policy that follows piecewise polynomials, then holds the last controls."""
 
-    t: Array
-    controls: Array
+    pieces: BPoly | PPoly
     breaks: tuple[float, ...]
+    lower: Array
+    upper: Array
 
     def __call__(self, t: float, state: Any = None) -> list[float]:
-        return [float(np.interp(t, self.t, control)) for control in self.controls]
+        controls = self.pieces(min(t, self.pieces.x[-1]))
+        return list(controls.clip(self.lower, self.upper).tolist())
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -108,6 +110,8 @@ class OptimalPath(Path):
         The controls as a function of time, ready for :func:`simulate`.
     bounds : dict
         The bounds under which the path was found.
+    horizon : float or None
+        None if infinite. The path then ends once it has settled, or at t = 12/δ.
     refinements : tuple of floats
         The value on each successively finer discretisation.
     """
@@ -118,6 +122,7 @@ class OptimalPath(Path):
     switches: tuple[float, ...]
     policy: Schedule
     bounds: dict[str, tuple[float, float]]
+    horizon: float | None
     refinements: tuple[float, ...]
 
 

@@ -1,9 +1,11 @@
 """What the methods ask of a model, and the checks on what is passed with one."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any, Protocol
 
+import casadi
 import numpy as np
 
 from fishcore.checks import (
@@ -16,6 +18,7 @@ from fishcore.checks import (
     is_symbolic,
 )
 
+Start = Sequence[float] | Array | Mapping[str, float]
 Bounds = Mapping[str, tuple[float, float]]
 
 
@@ -68,6 +71,22 @@ def rates(model: Model, state: Any, control: Any) -> list[Quantity]:
             f"got {len(result)}"
         )
     return result
+
+
+def traced(model: Model, x: casadi.SX, u: casadi.SX) -> tuple[casadi.SX, casadi.SX]:
+    """The rates and the profit, as CasADi expressions in vectors ``x`` and ``u``."""
+    state, control = casadi.vertsplit(x), casadi.vertsplit(u)
+    try:
+        with warnings.catch_warnings():
+            # CasADi announces a future change to np.exp(symbol) that keeps its meaning.
+            warnings.filterwarnings("ignore", r"\s*casadi: a numpy", FutureWarning)
+            change = casadi.vertcat(*rates(model, state, control))
+            return casadi.SX(change), casadi.SX(model.profit(state, control))
+    except (RuntimeError, TypeError) as error:
+        raise ValueError(
+            "model must be plain arithmetic or NumPy functions such as np.exp, "
+            "with no `if`, `min` or `max` on a state or control"
+        ) from error
 
 
 def checked_start(model: Model, start: Any) -> Array:

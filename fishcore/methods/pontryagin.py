@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import casadi
 import sympy
 
-from fishcore.methods.model import Model, check_members, rates
+from fishcore.methods.model import Model, check_members, rates, traced
 
 Dataclass = TypeVar("Dataclass")
 
@@ -94,18 +94,16 @@ def pontryagin(model: Model) -> Conditions:
 
 def _equations(model: Model, state: list[Any], control: list[Any]) -> list[sympy.Expr]:
     """The rates and the profit, as SymPy expressions."""
-
-    def evaluate(x: list[Any], u: list[Any]) -> list[Any]:
-        return [*rates(model, x, u), model.profit(x, u)]
-
     try:
-        return [sympy.sympify(flow) for flow in evaluate(state, control)]
+        flows = [*rates(model, state, control), model.profit(state, control)]
+        return [sympy.sympify(flow) for flow in flows]
     except TypeError:
         # np.exp and its kind refuse SymPy symbols but accept CasADi's.
-        symbols = {symbol.name: symbol for symbol in state + control}
-        traced = [casadi.SX.sym(name) for name in symbols]
-        flows = evaluate(traced[: len(state)], traced[len(state) :])
-        return [_to_sympy(casadi.SX(flow), symbols) for flow in flows]
+        x, u = casadi.SX.sym("x", len(state)), casadi.SX.sym("u", len(control))
+        names = map(str, casadi.vertsplit(casadi.vertcat(x, u)))
+        symbols = dict(zip(names, state + control, strict=True))
+        flows = casadi.vertsplit(casadi.vertcat(*traced(model, x, u)))
+        return [_to_sympy(flow, symbols) for flow in flows]
 
 
 _OPERATIONS: dict[int, Callable[..., Any]] = {

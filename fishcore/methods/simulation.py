@@ -1,16 +1,18 @@
 """Integrate a model under a given policy."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import BDF, LSODA, RK45, OdeSolver
 
 from fishcore.checks import NONNEGATIVE, POSITIVE, Array, checked, checked_number
 from fishcore.errors import ConvergenceError
 from fishcore.methods.model import (
     Model,
+    Start,
     checked_controls,
     checked_start,
     rates,
@@ -19,8 +21,12 @@ from fishcore.methods.model import (
 from fishcore.results import Path
 
 MAX_HORIZON = 1e9
-MAX_STEPS = 200_000
-TOLERANCE = 1e-12
+# A method, its tolerance and its steps before the next takes a turn. LSODA is quick,
+# but at rest it can miss that a problem is stiff, and at a threshold in the policy only
+# an explicit method gets across.
+Stint = tuple[type[OdeSolver], float, int]
+STINTS: tuple[Stint, ...] = ((LSODA, 1e-12, 1000), (BDF, 1e-11, 300), (RK45, 1e-10, 60))
+MAX_STINTS = 200
 # Stocks are read no lower than this, so growth per head stays defined.
 FLOOR = 1e-280
 CEILING = 1e150
@@ -30,7 +36,7 @@ LAST_MOMENT = 1e-10
 
 def simulate(
     model: Model,
-    start: Sequence[float],
+    start: Start,
     policy: Any,
     horizon: float,
     *,
@@ -75,7 +81,8 @@ def simulate(
         grid = np.union1d([0, horizon], checked("times", times, NONNEGATIVE))
         if grid[-1] > horizon:
             raise ValueError(f"times must not pass the horizon, {horizon:g}")
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "lsoda")  # another method takes over
         system = _System(model, start_state, _controller(model, policy))
         return system.follow(edges, grid)
 
@@ -144,46 +151,64 @@ class _System:
         if not np.isfinite(self.slope(0.0, y)).all():
             raise ValueError("the model's dynamics or profit are undefined at start")
         rows = [self.row(0.0, y)]
-        self.steps = 0
         for begin, end in pairwise(edges):
             self.last_time = np.nextafter(end, 0)
-            t = begin
-            # LSODA cannot cross a span that is lost in rounding.
+            t, stints, stalls = begin, 0, 0
+            # No solver can cross a span that is lost in rounding.
             while end - t > 1e-13 * end:
-                t, y, failing = self.advance(t, y, end, grid, rows)
+                before = t
+                t, y, failing = self.advance(
+                    STINTS[stints % len(STINTS)], t, y, end, grid, rows
+                )
                 if failing is not None and not self.dies_out(failing, t, y):
                     rows += [self.row(t, y)] if t > rows[-1][0] else []
                     return self.path(rows, y, self.model.states[failing])
+                stints, stalls = stints + 1, (stalls + 1) * (t - before < 1e-3 * t)
+                if stalls > 2 * len(STINTS) or stints > MAX_STINTS:
+                    raise ConvergenceError(
+                        f"the simulation stalled at t = {t:.6g}: the model blows up, "
+                        "the horizon is too long for it, or the policy flips back and "
+                        "forth across a threshold (ramp it over a narrow band instead)"
+                    )
             if len(rows) < len(grid) and grid[len(rows)] <= end:
                 rows.append(self.row(grid[len(rows)], y))
         return self.path(rows, y, None)
 
     def advance(
-        self, t: float, y: Array, end: float, grid: Array, rows: list[Array]
+        self,
+        stint: Stint,
+        t: float,
+        y: Array,
+        end: float,
+        grid: Array,
+        rows: list[Array],
     ) -> tuple[float, Array, int | None]:
         """Step towards ``end``, adding to ``rows``; stop early if a stock fails."""
+        method, tolerance, steps = stint
         scale = np.append(np.ones(len(y) - 1), self.value_scale(t, y, end))
-        solver = LSODA(
-            self.slope,
-            t,
-            y,
-            end,
-            rtol=TOLERANCE,
-            atol=TOLERANCE * scale,
-            max_step=grid[-1] / 100,
-        )
-        while solver.status == "running":
+        accuracy = {"rtol": tolerance, "atol": tolerance * scale}
+        solver = method(self.slope, t, y, end, max_step=grid[-1] / 100, **accuracy)
+        for _ in range(steps):
             solver.step()
-            self.check_progress(solver, grid[-1])
-            due = grid[len(rows) : np.searchsorted(grid, solver.t, side="right")]
+            t, y = solver.t, solver.y
+            growth = self.latest[:-1] * t * LAST_MOMENT
+            soaring = (growth > 1) & (y[:-1] > 10) | (np.abs(self.state(y)) > CEILING)
+            if soaring.any() or not np.isfinite(y).all():
+                raise ConvergenceError(
+                    f"the model blows up or is undefined near t = {t:.6g}"
+                )
+            if solver.status == "failed":
+                break
+            due = grid[len(rows) : np.searchsorted(grid, t, side="right")]
             if len(due):
                 rows.extend(map(self.row, due, solver.dense_output()(due).T))
-            vanishing = self.latest[:-1] * solver.t < -1 / LAST_MOMENT
-            overdrawn = self.stocks & (solver.y[:-1] < -1e3 * TOLERANCE)
-            failing = np.where(self.logged, vanishing, overdrawn)
+            overdrawn = self.stocks & (y[:-1] < -1e3 * tolerance)
+            failing = np.where(self.logged, growth < -1, overdrawn)
             if failing.any():
-                return solver.t, solver.y, int(failing.argmax())
-        return end, solver.y, None
+                return t, y, int(failing.argmax())
+            if solver.status == "finished":
+                break
+        return t, y, None
 
     def value_scale(self, t: float, y: Array, end: float) -> float:
         """The size of the value, which sets its absolute tolerance."""
@@ -196,25 +221,6 @@ class _System:
         ]
         flow = max((x for x in nearby if np.isfinite(x)), default=0.0) or 1.0
         return abs(y[-1]) + 1e-3 * flow * (end - t) / (1 + self.model.delta * (end - t))
-
-    def check_progress(self, solver: LSODA, horizon: float) -> None:
-        self.steps += 1
-        size = np.abs(self.state(solver.y)).max()
-        racing = (self.latest[:-1] * solver.t > 1 / LAST_MOMENT) & (solver.y[:-1] > 10)
-        if not np.isfinite(solver.y).all() or size > CEILING or racing.any():
-            raise ConvergenceError(
-                f"the model blows up or is undefined near t = {solver.t:.6g}"
-            )
-        stalled = False
-        if self.steps % 5000 == 1:
-            stalled = self.steps > 1 and solver.t - self.checkpoint < 1e-6 * horizon
-            self.checkpoint: float = solver.t
-        if solver.status == "failed" or stalled or self.steps > MAX_STEPS:
-            raise ConvergenceError(
-                f"the simulation stalled at t = {solver.t:.6g}: the model blows up, "
-                "the horizon is too long for it, or the policy flips back and forth "
-                "across a threshold (ramp it smoothly over a narrow band instead)"
-            )
 
     def dies_out(self, i: int, t: float, y: Array) -> bool:
         """Whether stock ``i`` can rest at zero while the other states go on."""

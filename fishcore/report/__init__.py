@@ -4,6 +4,7 @@ Everything is shown as Markdown or images, which read the same in JupyterLab and
 the built book. Needs the ``book`` extra.
 """
 
+from fishcore.report.audits import show_audits
 from fishcore.report.evidence import fact, identity, number
 from fishcore.report.explorer import explore
 from fishcore.report.figures import COLORS, show, subplots
@@ -22,6 +23,7 @@ __all__ = [
     "say",
     "scientific",
     "show",
+    "show_audits",
     "subplots",
     "table",
 ]

@@ -1,0 +1,69 @@
+"""Check an optimal path by means that its solver did not use."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fishcore.methods.model import Model, checked_bounds
+from fishcore.methods.problem import Problem
+from fishcore.methods.simulation import simulate
+from fishcore.results import OptimalPath
+
+# In units of 1/δ, how long a simulation must run to stand for an infinite horizon.
+FOR_EVER = 21
+
+
+class Audit(NamedTuple):
+    """Evidence for a path. The three gaps are relative, and small is good.
+
+    Attributes
+    ----------
+    value, simulated : float
+        The solver's value, and the value of simulating its control.
+    simulation_gap : float
+        The difference between those two.
+    refinement_gap : float
+        How much the value moved at the last refinement.
+    sign_gap : float
+        The greatest pull of a switching function in a direction in which its control
+        is free to move, as a share of the terms that cancel in it.
+    """
+
+    value: float
+    simulated: float
+    simulation_gap: float
+    refinement_gap: float
+    sign_gap: float
+
+
+def audit(model: Model, path: OptimalPath) -> Audit:
+    """Simulate a path's control, and test its convergence and switching functions.
+
+    Examples
+    --------
+    >>> from fishcore import Schaefer, optimal_path
+    >>> path = optimal_path(Schaefer(), [50_000], {"E": (0, 20_000)})
+    >>> evidence = audit(Schaefer(), path)
+    >>> evidence.simulation_gap < 1e-6, evidence.sign_gap < 1e-3
+    (True, True)
+    """
+    x = np.column_stack([path[name] for name in model.states])
+    u = np.column_stack([path[name] for name in model.controls])
+    costates = np.column_stack([path.costates[name] for name in model.states])
+    horizon = path.horizon or FOR_EVER / model.delta
+    simulated = simulate(model, x[0], path.policy, horizon, times=[]).value
+
+    problem = Problem(model, x[0], *checked_bounds(model, path.bounds))
+    slope, *_, terms = problem.switching(x, u, costates)
+    room = np.where(slope > 0, problem.upper - u, u - problem.lower)
+    # A stock at zero is a constraint of its own, which the switching function omits.
+    free = (room > 1e-6 * problem.span) & ~problem.run_out(x)[:, None]
+    terms = np.maximum(terms, 1e-3 * terms.mean(axis=0) + 1e-300)
+    size = abs(path.value) or 1.0
+    return Audit(
+        value=path.value,
+        simulated=simulated,
+        simulation_gap=abs(simulated - path.value) / size,
+        refinement_gap=abs(path.refinements[-1] - path.refinements[-2]) / size,
+        sign_gap=float(np.abs(slope * free / terms).max()),
+    )

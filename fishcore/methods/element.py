@@ -1,0 +1,64 @@
+"""One mesh interval: Radau collocation for the states, a quadratic for the controls."""
+
+import casadi
+import numpy as np
+
+from fishcore.checks import Array
+from fishcore.methods.problem import Problem
+
+STAGES = 4
+TAU = np.array(casadi.collocation_points(STAGES, "radau"))
+_slopes, _, _weights = casadi.collocation_coeff(TAU.tolist())
+SLOPES, WEIGHTS = _slopes.full(), _weights.full().ravel()
+POINTS = np.append(0, TAU)
+
+
+def lagrange(points: Array, tau: Array) -> Array:
+    """Weights that carry values at ``points`` to ``tau``, by a polynomial."""
+    return np.vander(tau, len(points)) @ np.linalg.inv(np.vander(points))
+
+
+def bernstein(tau: Array) -> Array:
+    """A quadratic in this basis keeps within the bounds that its coefficients do."""
+    return np.column_stack([(1 - tau) ** 2, 2 * tau * (1 - tau), tau**2])
+
+
+class Element:
+    """An interval's profit and collocation equations, and their derivatives.
+
+    Each is a function of ``z`` (states at ``POINTS``, control coefficients, the two
+    end times) and of ``tail``. The tail stands for all later time. It is one implicit
+    Euler step of length 1/δ, whose optimality conditions are exactly those of a steady
+    state, so a path that has settled feels no end of horizon.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        x = casadi.SX.sym("x", len(problem.start), STAGES + 1)
+        u = casadi.SX.sym("u", len(problem.lower), 3)
+        t, tail = casadi.SX.sym("t", 2), casadi.SX.sym("tail")
+        h = t[1] - t[0]
+        change, profit = problem.flows(x[:, 1:], u @ bernstein(TAU).T)
+        slopes = (1 - tail) * (x @ SLOPES) + tail * (x[:, 1:] - x[:, [0] * STAGES])
+        defect = casadi.vec(slopes - h * change)
+        discount = casadi.exp(-problem.delta * (t[0] + (1 - tail) * h * casadi.DM(TAU)))
+        value = h * (profit @ (WEIGHTS * discount))
+
+        z = casadi.veccat(x, u, t)
+        weight, multipliers = (
+            casadi.SX.sym("weight"),
+            casadi.SX.sym("m", defect.numel()),
+        )
+        lagrangian = weight * value + casadi.dot(multipliers, defect)
+        self.value = casadi.Function("value", [z, tail], [value])
+        self.defect = casadi.Function("defect", [z, tail], [defect])
+        self.gradient = casadi.Function(
+            "gradient", [z, tail], [casadi.gradient(value, z)]
+        )
+        self.jacobian = casadi.Function(
+            "jacobian", [z, tail], [casadi.jacobian(defect, z)]
+        )
+        self.hessian = casadi.Function(
+            "hessian",
+            [z, tail, weight, multipliers],
+            [casadi.hessian(lagrangian, z)[0]],
+        )
