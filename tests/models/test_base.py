@@ -1,0 +1,201 @@
+import pickle
+import warnings
+from dataclasses import FrozenInstanceError, dataclass, fields, replace
+
+import casadi
+import numpy as np
+import pytest
+import sympy as sp
+
+import fishcore
+from fishcore import ConvergenceError, NoSolutionError
+from fishcore.checks import NONNEGATIVE, POSITIVE
+from fishcore.models._base import (
+    Parameters,
+    bracketed_root,
+    logistic,
+    parameter,
+    positive_part,
+    sqrt,
+    sweeps,
+)
+
+EXPORTS = [getattr(fishcore, name) for name in fishcore.__all__]
+MODELS = [
+    export
+    for export in EXPORTS
+    if isinstance(export, type) and export.__module__.startswith("fishcore.models.")
+]
+SHARES = {("MarineReserve", "s"), ("PatchReserve", "alpha"), ("GlobalReserve", "alpha")}
+SIGNED = {("HabitatLinkage", "q1")}
+NOT_NUMBERS = [np.nan, np.inf, -np.inf, "1", None, True, 1j, [0.3, np.nan], [1, [2]]]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Toy(Parameters):
+    a: float = parameter(2, POSITIVE)
+    b: float = parameter(3, NONNEGATIVE)
+
+    @sweeps
+    def ratio(self):
+        """One over the other."""
+        reasons = {"a is large": self.a > 10, "b is zero": self.b == 0}
+        return self._steady(x=self.a / self.b, one=1, unless=reasons)
+
+
+def test_every_model_is_exported():
+    built_in = {
+        m for m in subclasses(Parameters) if m.__module__.startswith("fishcore")
+    }
+    assert set(MODELS) == {m for m in built_in if not m.__name__.startswith("_")}
+
+
+def subclasses(parent):
+    return [m for child in parent.__subclasses__() for m in (child, *subclasses(child))]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_bad_parameter_is_named_with_its_range(model):
+    for name in (spec.name for spec in fields(model)):
+        bad = list(NOT_NUMBERS)
+        if (model.__name__, name) not in SIGNED:
+            bad += [-0.1, [0.3, -0.1], sp.Integer(-1)]
+        if (model.__name__, name) in SHARES:
+            bad += [0, 1, 1.2]
+        for value in bad:
+            with pytest.raises(ValueError, match=rf"^{name} must be a .+, got"):
+                model(**{name: value})
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_rate_capacity_catchability_or_price_cannot_be_zero(model):
+    names = {"r", "r1", "r2", "K", "K_max", "q", "p"} & set(vars(model()))
+    for name in sorted(names):
+        with pytest.raises(ValueError, match=rf"^{name} must be .* above 0, got 0"):
+            model(**{name: 0})
+    for name in sorted({"c", "delta", "gamma", "sigma"} & set(vars(model()))):
+        assert getattr(model(**{name: 0}), name) == 0
+
+
+@pytest.mark.parametrize("model", [Parameters, *MODELS])
+def test_models_are_frozen_and_take_only_keywords(model):
+    with pytest.raises(FrozenInstanceError):
+        model().c = 1
+    with pytest.raises(TypeError, match="positional"):
+        model(0.3)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_models_pickle_and_print_as_code(model):
+    assert pickle.loads(pickle.dumps(model())) == model()
+    assert eval(repr(model()), {model.__name__: model}) == model()
+
+
+def test_the_methods_are_told_that_stocks_cannot_be_negative():
+    with pytest.raises(ValueError, match="x in start"):
+        fishcore.simulate(fishcore.Schaefer(), [-1], 0, 1)
+
+
+def test_numbers_become_floats_and_lists_become_arrays():
+    toy = Toy(a=4, b=[1, 2])
+    assert type(toy.a) is np.float64
+    assert toy.b.dtype == float and toy.b.tolist() == [1, 2]
+    assert repr(Toy()) == "Toy(a=2.0, b=3.0)"
+
+
+def test_a_model_keeps_its_own_copy_of_an_array():
+    values = np.array([1.0, 2.0])
+    toy = Toy(b=values)
+    values[0] = -1
+    assert toy.b.tolist() == [1, 2]
+
+
+def test_symbols_and_exact_numbers_pass_unchanged():
+    for value in (sp.Symbol("a"), sp.Rational(1, 3), casadi.SX.sym("a")):
+        assert Toy(a=value).a is value
+    assert Toy(a=sp.Symbol("a"), b=sp.Integer(3)).ratio()["x"] == sp.Symbol("a") / 3
+
+
+def test_a_field_that_is_not_a_parameter_is_left_alone():
+    @dataclass(frozen=True, kw_only=True)
+    class Named(Toy):
+        label: str = "north"
+
+    assert Named().label == "north"
+
+
+def test_shapes_that_do_not_broadcast_are_named():
+    with pytest.raises(ValueError, match=r"broadcast.*'a': \(2,\), 'b': \(3,\)"):
+        Toy(a=[1, 2], b=[1, 2, 3])
+
+
+def test_a_single_steady_state_holds_plain_floats():
+    point = Toy(a=6).ratio()
+    assert dict(point) == {"x": 2, "one": 1}
+    assert {type(value) for value in point.values()} == {float}
+
+
+@pytest.mark.parametrize(
+    ("values", "reason"),
+    [({"a": 11}, "a is large"), ({"b": 0}, "b is zero"), ({"a": 11, "b": 0}, "large")],
+)
+def test_a_single_point_with_no_solution_gives_its_first_reason(values, reason):
+    with pytest.raises(NoSolutionError, match=reason):
+        Toy(**values).ratio()
+
+
+def test_a_sweep_is_nan_wherever_any_reason_holds():
+    point = Toy(a=[[6], [11]], b=[3, 0]).ratio()
+    np.testing.assert_array_equal(point["x"], [[2, np.nan], [np.nan, np.nan]])
+    np.testing.assert_array_equal(point["one"], [[1, np.nan], [np.nan, np.nan]])
+
+
+def test_results_take_the_shape_of_parameters_that_they_do_not_use():
+    assert Toy(a=[1, 2])._steady(x=5)["x"].tolist() == [5, 5]
+    assert Toy()._steady(x=5, E=np.ones(3))["x"].tolist() == [5, 5, 5]
+
+
+def test_a_sweep_of_one_point_or_none_is_still_a_sweep():
+    assert np.isnan(Toy(b=[0]).ratio()["x"]).tolist() == [True]
+    assert Toy(b=[]).ratio()["x"].shape == (0,)
+
+
+def test_an_overflow_is_not_returned_as_a_number():
+    with pytest.raises(ConvergenceError, match="not finite"):
+        replace(Toy(), b=1e-320).ratio()
+
+
+def test_sweeps_silences_numpy_only_inside_the_method():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        noisy = sweeps(lambda x, *, y: (x / 0, y / 0, x * 1e308 * 10))
+        found = noisy(np.float64(1), y=np.float64(0))
+    np.testing.assert_array_equal(found, [np.inf, np.nan, np.inf])
+    assert Toy.ratio.__doc__ == "One over the other."
+    with pytest.warns(RuntimeWarning):
+        np.float64(1) / 0
+
+
+def test_logistic_growth():
+    found = logistic(np.array([0, 3, 12, 18]), 0.7, 12)
+    np.testing.assert_allclose(found, [0, 1.575, 0, -6.3])
+
+
+def test_sqrt_is_exact_on_sympy_numbers():
+    assert sqrt(sp.Integer(8)) == 2 * sp.sqrt(2)
+    assert sqrt(np.array([9, 0.25])).tolist() == [3, 0.5]
+
+
+def test_positive_part():
+    assert positive_part(np.array([-2, 0, 0.3])).tolist() == [0, 0, 0.3]
+    assert positive_part(sp.Symbol("x") - 1) == sp.Symbol("x") - 1
+
+
+def test_bracketed_root_is_elementwise_and_nan_without_a_change_of_sign():
+    def excess(x, target):
+        return x**3 - target
+
+    roots = bracketed_root(excess, 0, 4, np.array([8, 27, 125]))
+    np.testing.assert_allclose(roots, [2, 3, np.nan], rtol=1e-14)
+    single = bracketed_root(excess, 0, 4, 8)
+    assert isinstance(single, float) and single == pytest.approx(2, rel=1e-14)
