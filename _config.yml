@@ -1,5 +1,5 @@
 title: Fisheries, Habitat and Marine Reserves
-author: The fishcore developers
+author: the fishcore developers
 copyright: "2026"
 only_build_toc_files: true
 # Without ".*", the notebooks inside .venv would be read and run.
@@ -37,7 +37,10 @@ sphinx:
     myst_heading_anchors: 3
     autodoc_member_order: bysource
     autodoc_typehints: none
-    napoleon_use_ivar: true
+    # List parameters and attributes as the docstrings group them.
+    napoleon_attr_annotations: false
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false
     napoleon_use_rtype: false
     toc_object_entries: false
     nb_render_markdown_format: myst

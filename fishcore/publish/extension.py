@@ -20,9 +20,9 @@ from sphinx.util import logging
 
 from fishcore.publish.execution import SCORECARD, NotebookError, execute, execute_all
 from fishcore.publish.repository import find_address
-from fishcore.report.ledger import VERDICTS, badge
+from fishcore.report.ledger import VERDICTS, badge, tally
 from fishcore.report.records import EXECUTED, notebooks, read_claims
-from fishcore.report.scorecard import grouped, tally, unjudged_notice
+from fishcore.report.scorecard import unjudged_notice
 
 BINDER = "https://mybinder.org"
 
@@ -89,10 +89,9 @@ def execute_book(app: Sphinx, *_: Any) -> None:
 def fill_counts(app: Sphinx, env: Any, _: Any) -> None:
     """Define the substitutions that the front page uses."""
     claims = read_claims(_executed_book(app))
-    chapters = grouped(claims, "chapter") | {"all": claims}
     env.myst_config.substitutions = app.config.myst_substitutions | {
-        "claims": {name: len(found) for name, found in chapters.items()},
-        "tally": {name: tally(found) for name, found in chapters.items()},
+        "claims": len(claims),
+        "tally": tally(claims),
         "badge": {verdict: badge(verdict) for verdict in VERDICTS},
         "unjudged_notice": unjudged_notice(claims),
         "repository": app.config.html_theme_options["repository_url"],
@@ -107,9 +106,9 @@ def use_executed(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def link_pages(app: Sphinx, doctree: nodes.document) -> None:
-    """Point HTML links between notebooks at the pages built from them."""
+    """Point the scorecard's links to notebook cells at the built pages instead."""
     for raw in doctree.findall(nodes.raw):
-        text = re.sub(r'(<a href="[\w-]+)\.ipynb(?=[#"])', r"\1.html", raw.astext())
+        text = re.sub(r'\.ipynb#cell-id=[\w-]*" data-anchor="', ".html#", raw.astext())
         raw[:] = [nodes.Text(text)]
 
 

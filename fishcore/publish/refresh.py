@@ -22,7 +22,7 @@ from fishcore.report.text import RECORD
 FOLDING_TAGS = {"hide-input", "remove-input", "hide-cell"}
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 # The chapter and name of the figure that the front page and the README show.
-COVER = ("habitat_dynamics", "policy-plane")
+COVER = ("habitat_dynamics", "mey-advice")
 
 
 def refresh(paths: Sequence[Path]) -> None:

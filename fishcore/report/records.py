@@ -43,10 +43,10 @@ def current_book() -> Path:
 
 
 def read_claims(root: Path) -> list[Record]:
-    """Every claim, with its ``chapter`` and its ``url`` from the site's root."""
+    """Every claim, with its ``chapter``, ``cell`` and ``url`` from the site's root."""
     claims = [
-        claim | {"chapter": Path(page).name, "url": f"{page}.html#{claim['id']}"}
-        for page, record in _records(root)
+        claim | place | {"url": f"{page}.html#{claim['id']}"}
+        for page, place, record in _records(root)
         for claim in record.get("claims", [])
     ]
     uses = Counter(claim["id"] for claim in claims)
@@ -56,18 +56,19 @@ def read_claims(root: Path) -> list[Record]:
 
 
 def read_exhibits(root: Path) -> list[Record]:
-    """Every figure and table that redoes one of a paper's, with its ``chapter``."""
+    """Every figure and table that redoes one of a paper's, with where it is."""
     return [
-        record["exhibit"] | {"chapter": Path(page).name}
-        for page, record in _records(root)
+        record["exhibit"] | place
+        for _, place, record in _records(root)
         if "exhibit" in record
     ]
 
 
-def _records(root: Path) -> Iterator[tuple[str, Record]]:
+def _records(root: Path) -> Iterator[tuple[str, dict[str, str], Record]]:
     for path in notebooks(root):
         page = path.relative_to(root).with_suffix("").as_posix()
         for cell in json.loads(path.read_text("utf-8"))["cells"]:
+            place = {"chapter": path.stem, "cell": cell.get("id", "")}
             for output in cell.get("outputs", []):
                 if RECORD in output.get("data", {}):
-                    yield page, output["data"][RECORD]
+                    yield page, place, output["data"][RECORD]

@@ -5,28 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from fishcore.report.ledger import NOTES, UNJUDGED, VERDICTS, badge
+from fishcore.report.ledger import NOTES, UNJUDGED, VERDICTS, badge, counted, tally
 from fishcore.report.records import Record
 from fishcore.report.text import pipe_table
 
 # The gravest first.
 ERRATA = ("contradicted", "conditional", "misprint")
-
-
-def tally(claims: Iterable[Record]) -> str:
-    """Count the verdicts in words.
-
-    Examples
-    --------
-    >>> tally([{"verdict": "misprint"}, *[{"verdict": "reproduced"}] * 3])
-    '3 reproduced, 1 misprint'
-    """
-    counts = Counter(claim["verdict"] for claim in claims)
-    return ", ".join(
-        _counted(counts[v], v) if v == "misprint" else f"{counts[v]} {v}"
-        for v in (*VERDICTS, UNJUDGED)
-        if counts[v]
-    )
 
 
 def grouped(records: Iterable[Record], key: str) -> dict[str, list[Record]]:
@@ -43,7 +27,7 @@ def unjudged_notice(claims: list[Record]) -> str:
     if not unjudged:
         return ""
     return (
-        f"> **{_counted(len(unjudged), 'claim')} not judged.** A parameter has been "
+        f"> **{counted(len(unjudged), 'claim')} not judged.** A parameter has been "
         f"changed in the chapter on {' and on '.join(grouped(unjudged, 'paper'))}. "
         "Claims are about a paper's own values, so these have no verdict and are "
         "missing from the errata. Restore the values and rerun to get them back."
@@ -52,12 +36,12 @@ def unjudged_notice(claims: list[Record]) -> str:
 
 def overview(claims: list[Record]) -> str:
     """The totals."""
-    papers = _counted(len(grouped(claims, "paper")), "paper")
-    decisive = _counted(sum(c["changes_conclusion"] for c in claims), "finding")
+    papers = counted(len(grouped(claims, "paper")), "paper")
+    decisive = sum(claim["changes_conclusion"] for claim in claims)
     return (
         f"{unjudged_notice(claims)}\n\n"
-        f"The book checks **{_counted(len(claims), 'claim')}** from {papers}: "
-        f"{tally(claims)}. A paper's own conclusion is changed by {decisive}."
+        f"The book checks **{counted(len(claims), 'claim')}** from {papers}: "
+        f"{tally(claims)}. In {decisive} of them, a paper's own conclusion changes."
     )
 
 
@@ -87,7 +71,7 @@ def verdicts_by_paper(claims: list[Record]) -> str:
     rows = [[badge(v), *(count[v] or "–" for count in columns)] for v in verdicts]
     rows.append(["All claims", *(count.total() for count in columns)])
     header = [
-        _link(group[0]["chapter"], "the-ledger", _first_author(paper))
+        f"[{_first_author(paper)}]({group[0]['chapter']}.ipynb)"
         for paper, group in papers.items()
     ]
     body = pipe_table(["Verdict", *header, "All"], rows)
@@ -100,7 +84,7 @@ def exhibit_map(claims: list[Record], exhibits: list[Record]) -> str:
     sections = []
     for chapter, found in grouped(exhibits, "chapter").items():
         rows = [
-            (_link(chapter, e["anchor"], e["original"]), e["caption"])
+            (_link(e, e["anchor"], e["original"]), e["caption"])
             for e in sorted(found, key=_by_number)
         ]
         body = pipe_table(("Original", "Ours shows"), rows)
@@ -114,11 +98,11 @@ def every_claim(claims: list[Record]) -> str:
     sections = []
     for paper, found in grouped(claims, "paper").items():
         rows = [
-            (f"{_place(c)}<br>{badge(c['verdict'])}", c["statement"] + _values(c))
+            (f"{_place(c)} <br>{badge(c['verdict'])}", c["statement"] + _values(c))
             for c in found
         ]
         body = pipe_table(("Where", "The paper's statement"), rows)
-        sections.append(_panel("listing", paper, _counted(len(found), "claim"), body))
+        sections.append(_panel("listing", paper, counted(len(found), "claim"), body))
     return "\n\n".join(sections)
 
 
@@ -142,12 +126,13 @@ def _aside(text: str) -> str:
 
 
 def _place(claim: Record) -> str:
-    return _link(claim["chapter"], claim["id"], claim["where"])
+    return _link(claim, claim["id"], claim["where"])
 
 
-def _link(chapter: str, anchor: str, text: str) -> str:
-    # JupyterLab follows this as it is, and the build points it at the HTML page.
-    return f'<a href="{chapter}.ipynb#{anchor}">{text}</a>'
+def _link(record: Record, anchor: str, text: str) -> str:
+    # JupyterLab can only follow a link to a cell. The build swaps in the anchor.
+    cell = f"{record['chapter']}.ipynb#cell-id={record['cell']}"
+    return f'<a href="{cell}" data-anchor="{anchor}">{text}</a>'
 
 
 def _panel(kind: str, paper: str, count: str, body: str, opened: bool = False) -> str:
@@ -165,7 +150,3 @@ def _first_author(paper: str) -> str:
 def _by_number(exhibit: Record) -> tuple[str, list[int]]:
     original = exhibit["original"]
     return original[:3], [int(digits) for digits in re.findall(r"\d+", original)]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,120 @@
+"""What nbval cannot see: the state in which the notebooks are stored."""
+
+import json
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from PIL import Image
+
+from fishcore.publish.refresh import COVER, FOLDING_TAGS
+from fishcore.report.ledger import VERDICTS
+from fishcore.report.records import pages, read_claims
+from fishcore.report.text import RECORD
+
+ROOT = Path(__file__).parents[2]
+NOTEBOOKS = sorted(path.stem for path in ROOT.glob("book/*.ipynb"))
+NOT_PAPERS = {"gordon_schaefer", "comparison", "methods", "scorecard"}
+PAPERS = [name for name in NOTEBOOKS if name not in NOT_PAPERS]
+LAST_SECTIONS = [
+    "Where we differ",
+    "Beyond the paper",
+    "Explore",
+    "Exercises",
+    "The ledger",
+]
+MATHS = re.compile(r"\$\$.*?\$\$|\$[^$]*\$", re.DOTALL)
+# Directives, roles, labels, substitutions and comments: JupyterLab shows them raw.
+MYST = re.compile(r"(```|:::)\{|\{[\w:]+\}`|^\([\w-]+\)=|\{\{|^% ", re.MULTILINE)
+
+each_notebook = pytest.mark.parametrize("name", NOTEBOOKS)
+
+
+def cells(name, kind):
+    notebook = nbformat.read(ROOT / "book" / f"{name}.ipynb", as_version=4)
+    return [cell for cell in notebook.cells if cell.cell_type == kind]
+
+
+def outputs(name):
+    return [output for cell in cells(name, "code") for output in cell.outputs]
+
+
+def stored(name, kind):
+    return [o.data[kind] for o in outputs(name) if kind in o.get("data", {})]
+
+
+def test_the_table_of_contents_lists_every_page_once():
+    found = [path for path in ROOT.glob("book/*") if path.suffix in (".ipynb", ".md")]
+    assert sorted(pages(ROOT)) == sorted(f"book/{path.stem}" for path in found)
+
+
+@each_notebook
+def test_every_cell_was_executed_in_order(name):
+    # nbval compares nothing in a cell that has no execution count.
+    counts = [cell.execution_count for cell in cells(name, "code")]
+    assert counts and counts == list(range(1, len(counts) + 1))
+
+
+@each_notebook
+def test_no_error_or_warning_is_stored(name):
+    for output in outputs(name):
+        assert output.output_type != "error"
+        assert output.get("name") != "stderr"
+
+
+@each_notebook
+def test_only_text_that_nbval_compares_is_stored(name):
+    kinds = {kind for output in outputs(name) for kind in output.get("data", {})}
+    assert kinds <= {"text/plain", "text/markdown", "text/latex", RECORD}
+    assert not any(cell.get("attachments") for cell in cells(name, "markdown"))
+
+
+@each_notebook
+def test_no_cell_escapes_nbval(name):
+    for cell in cells(name, "code"):
+        assert set(cell.metadata.get("tags", [])) <= FOLDING_TAGS
+        assert not re.search("NBVAL_|PYTEST_VALIDATE", cell.source)
+        # A pyplot figure would have no data summary.
+        assert "pyplot" not in cell.source
+
+
+@each_notebook
+def test_what_the_site_folds_jupyterlab_folds_too(name):
+    for cell in cells(name, "code"):
+        if cell.metadata.get("tags"):
+            assert cell.metadata["jupyter"]["source_hidden"]
+
+
+@each_notebook
+def test_no_markup_needs_myst(name):
+    sources = [cell.source for cell in cells(name, "markdown")]
+    assert not cells(name, "raw")
+    for text in sources + stored(name, "text/markdown"):
+        assert not MYST.search(MATHS.sub("", text)), text
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_a_papers_chapter_has_the_books_shape(name):
+    prose = "\n".join(cell.source for cell in cells(name, "markdown"))
+    assert re.findall(r"^## (.*)", prose, re.MULTILINE)[-5:] == LAST_SECTIONS
+    code = cells(name, "code")
+    solutions = [c for c in code if "hide-cell" in c.metadata.get("tags", [])]
+    assert len(solutions) == 2
+    assert all(cell.outputs for cell in solutions)
+    figures = [record.get("figure") for record in stored(name, RECORD)]
+    assert figures.count("explorer") == 1
+
+
+def test_every_paper_has_claims_and_all_were_judged():
+    claims = read_claims(ROOT)
+    assert {claim["chapter"] for claim in claims} == set(PAPERS)
+    assert {claim["verdict"] for claim in claims} <= set(VERDICTS)
+
+
+def test_the_cover_shows_what_its_chapter_computes():
+    chapter, figure = COVER
+    with Image.open(ROOT / "book" / "figures" / "cover.png") as cover:
+        drawn = json.loads(cover.info["fishcore"])
+    current = [r for r in stored(chapter, RECORD) if r.get("figure") == figure]
+    assert [drawn] == current, "run `make refresh`"

@@ -1,0 +1,54 @@
+"""What Binder would do with this repository. A live launch is not tested."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def clone(tmp_path):
+    unwanted = shutil.ignore_patterns(".*", "_build", "__pycache__")
+    return shutil.copytree(ROOT, tmp_path / "clone", ignore=unwanted)
+
+
+def output(*command, **options):
+    run = subprocess.run(command, capture_output=True, text=True, **options)
+    assert run.returncode == 0, run.stderr
+    return run.stdout + run.stderr
+
+
+def test_the_plan_takes_our_python_and_pins_and_ends_with_postbuild(clone):
+    plan = output(sys.executable, "-m", "repo2docker", "--no-build", clone)
+    assert "conda environment for python=3.11" in plan
+    assert plan.index('-r "requirements.txt"') < plan.index("./postBuild")
+
+
+@pytest.mark.parametrize(
+    "name", ["requirements.txt", "requirements/lab.txt", "requirements/browser.txt"]
+)
+def test_every_package_is_pinned(name):
+    lines = (ROOT / name).read_text("utf-8").splitlines()
+    assert lines and all("==" in line.split(";")[0] for line in lines)
+
+
+def test_after_postbuild_a_readers_edit_reaches_the_notebooks(clone, tmp_path):
+    prefix = tmp_path / "kernel"
+    venv.create(prefix, symlinks=True)
+    # Borrow this environment's packages, so that nothing is downloaded.
+    (packages,) = prefix.glob("lib/*/site-packages")
+    (packages / "zz_borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    environment = os.environ | {"KERNEL_PYTHON_PREFIX": str(prefix)}
+    output(clone / "postBuild", cwd=clone, env=environment)
+
+    with (clone / "fishcore" / "__init__.py").open("a") as source:
+        source.write("print('edited')\n")
+    python = prefix / "bin" / "python"
+    assert output(python, "-c", "import fishcore", cwd=clone / "book") == "edited\n"

@@ -1,0 +1,116 @@
+"""Every notebook in a real JupyterLab, served on this machine."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from fishcore.report.records import notebooks
+
+ROOT = Path(__file__).parents[2]
+SETTINGS = {
+    # Draw every cell, not only those in view.
+    "notebook-extension/tracker": {"windowingMode": "none"},
+    "docmanager-extension/plugin": {"autosave": False},
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+}
+RAW_MARKUP = r"""() => [...document.querySelectorAll(".jp-RenderedMarkdown")]
+    .flatMap(rendered => {
+        const prose = rendered.cloneNode(true);
+        prose.querySelectorAll("pre, code, mjx-container").forEach(e => e.remove());
+        const markup = /.*(\$|\\[a-zA-Z]|\*\*|\| *:?--|&nbsp;|<\/).*/g;
+        return prose.textContent.match(markup) ?? [];
+    })"""
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """A function from a notebook's name to its address, in a copy of the book."""
+    home = tmp_path_factory.mktemp("lab")
+    shutil.copytree(ROOT / "book", home / "copy" / "book")
+    shutil.copy(ROOT / "_toc.yml", home / "copy")
+    for name, values in SETTINGS.items():
+        path = home / "lab/user-settings/@jupyterlab" / f"{name}.jupyterlab-settings"
+        path.parent.mkdir(parents=True)
+        path.write_text(json.dumps(values))
+    options = [
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--expose-app-in-browser",
+        "--LabApp.extension_manager=readonly",
+    ]
+    folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR")
+    server = subprocess.Popen(
+        [sys.executable, "-m", "jupyterlab", *options],
+        cwd=home / "copy",
+        env=os.environ | dict.fromkeys(folders, str(home)),
+    )
+    try:
+        # The server writes this second, once its address is settled.
+        while not (home / f"jpserver-{server.pid}-open.html").exists():
+            assert server.poll() is None, "JupyterLab did not start"
+            time.sleep(0.2)
+        info = json.loads((home / f"jpserver-{server.pid}.json").read_text())
+        yield (
+            lambda name: (
+                f"{info['url']}lab/tree/book/{name}?reset&token={info['token']}"
+            )
+        )
+    finally:
+        server.terminate()
+        server.wait()
+
+
+def open_notebook(tab, address):
+    tab.goto(address)
+    tab.locator(".jp-RenderedMarkdown h1").wait_for()
+    tab.evaluate("() => jupyterapp.shell.currentWidget.sessionContext.ready")
+
+
+def command(tab, name):
+    tab.evaluate("async name => { await jupyterapp.commands.execute(name) }", name)
+
+
+def assert_reads_well(tab):
+    deadline = time.monotonic() + 120
+    # Formulas are typeset in the background.
+    while (raw := tab.evaluate(RAW_MARKUP)) and time.monotonic() < deadline:
+        tab.wait_for_timeout(500)
+    assert raw == []
+    trouble = "mjx-merror, [data-mime-type$='.stderr'], [data-mime-type$='.error']"
+    assert tab.locator(trouble).all_text_contents() == []
+
+
+@pytest.mark.parametrize("name", [path.name for path in notebooks(ROOT)])
+def test_a_stored_notebook_reads_well(tab, lab, name):
+    open_notebook(tab, lab(name))
+    tab.locator(".jp-OutputArea .jp-RenderedMarkdown").first.wait_for()
+    assert_reads_well(tab)
+    command(tab, "notebook:shutdown-kernel")
+
+
+def test_solutions_start_folded_and_run_all_draws_the_figures(tab, lab):
+    open_notebook(tab, lab("habitat_loss.ipynb"))
+    expect(tab.locator(".jp-OutputPlaceholder")).to_have_count(2, timeout=60_000)
+    command(tab, "notebook:run-all-cells")
+    figure = tab.locator(".explorer[data-ready] svg")
+    before = figure.inner_html()
+    tab.locator(".explorer input").first.press("Home")
+    assert figure.inner_html() != before
+    expect(tab.get_by_text("Run the notebook to")).to_have_count(0)
+    assert_reads_well(tab)
+    command(tab, "notebook:shutdown-kernel")
+
+
+def test_the_scorecard_links_to_the_cell_that_checks_a_claim(tab, lab):
+    open_notebook(tab, lab("scorecard.ipynb"))
+    tab.locator("details[open] td a").first.click()
+    cell = tab.locator(".jp-Cell.jp-mod-active:has(.verdict[data-jupyter-id]):visible")
+    expect(cell).to_be_in_viewport(timeout=120_000)

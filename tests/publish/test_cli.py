@@ -1,0 +1,74 @@
+import subprocess
+import sys
+
+import pytest
+
+from fishcore.publish import cli
+
+# Makes the book's packages unimportable, as in an install without the extra.
+WITHOUT_EXTRA = """
+import sys
+absent = "IPython ipykernel jupyter_book matplotlib myst_nb nbformat sphinx yaml"
+sys.modules.update(dict.fromkeys(absent.split()))
+"""
+
+
+def run_without_extra(code):
+    command = [sys.executable, "-c", WITHOUT_EXTRA + code]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_library_needs_no_jupyter_or_matplotlib():
+    run = run_without_extra(
+        "import fishcore\n"
+        "print(fishcore.simulate(fishcore.Schaefer(), [1e5], 0, horizon=1).value)"
+    )
+    assert run.stdout == "0.0\n", run.stderr
+
+
+def test_without_the_extra_the_command_says_so_and_writes_nothing(tmp_path):
+    arguments = ["book", str(tmp_path / "copy")]
+    run = run_without_extra(f"from fishcore.publish.cli import main; main({arguments})")
+    assert run.returncode == 1
+    assert '"book" extra' in run.stderr and "Traceback" not in run.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_copies_executes_and_builds(book, tmp_path, monkeypatch, capfd):
+    monkeypatch.setattr(cli, "packaged_book", lambda: book.root)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", "")
+    cli.main(["book", "new/my böok"])
+    index = tmp_path / "new" / "my böok" / "_build" / "html" / "index.html"
+    printed = capfd.readouterr().out
+    assert index.exists() and index.resolve().as_uri() in printed
+    assert "[1/1] tiny.ipynb" in printed
+
+
+def test_a_second_copy_keeps_the_readers_files_and_restores_the_missing(tmp_path):
+    written, _ = cli.copy_book(cli.packaged_book(), tmp_path)
+    (tmp_path / "book" / "gordon_schaefer.ipynb").write_text("edited")
+    (tmp_path / "notes.txt").write_text("mine")
+    before = contents(tmp_path)
+    (tmp_path / "book" / "api.md").unlink()
+    assert cli.copy_book(cli.packaged_book(), tmp_path) == (1, written - 1)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["_config.yml", "_toc.yml", "_build/html/index.html"])
+def test_another_projects_folder_is_left_alone(tmp_path, name):
+    (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(SystemExit, match="Choose another folder"):
+        cli.main(["book", str(tmp_path)])
+    assert contents(tmp_path) == {tmp_path / name: b"mine"}
+
+
+def test_a_file_is_not_a_destination(tmp_path):
+    (tmp_path / "thesis").write_text("mine")
+    with pytest.raises(SystemExit, match="must be a folder"):
+        cli.main(["book", str(tmp_path / "thesis")])

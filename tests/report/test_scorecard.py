@@ -1,0 +1,86 @@
+import re
+
+import pytest
+
+from fishcore.report import scorecard
+from fishcore.report.ledger import UNJUDGED
+
+
+def claim(name, verdict, paper="Zed & Young (2001)", decisive=False):
+    return {
+        "id": name,
+        "chapter": paper[0].lower(),
+        "cell": "c7",
+        "paper": paper,
+        "where": "Eq. (1)",
+        "statement": f"statement {name}",
+        "printed": f"printed {name}",
+        "computed": f"computed {name}",
+        "verdict": verdict,
+        "note": f"note {name}",
+        "changes_conclusion": decisive,
+    }
+
+
+CLAIMS = [
+    claim("a", "reproduced"),
+    claim("b", "misprint"),
+    claim("c", "contradicted"),
+    claim("d", "close"),
+    claim("e", "conditional", decisive=True),
+    claim("f", "reproduced", "Abe (2002)"),
+    claim("g", "misprint", "Abe (2002)", decisive=True),
+    claim("h", "not checkable", "Abe (2002)"),
+]
+
+
+def anchors(markdown):
+    return "".join(re.findall(r'ipynb#cell-id=c7" data-anchor="(\w+)"', markdown))
+
+
+def test_errata_are_split_by_consequence_and_ordered_by_paper_then_gravity():
+    assert anchors(scorecard.errata(CLAIMS, changes_conclusion=True)) == "eg"
+    assert anchors(scorecard.errata(CLAIMS, changes_conclusion=False)) == "cb"
+
+
+def test_an_erratum_sets_printed_beside_corrected():
+    (row,) = re.findall(
+        r'^\|.*"g".*', scorecard.errata(CLAIMS, changes_conclusion=True), re.M
+    )
+    _, left, right, _ = row.split("|")
+    assert "statement g" in left and "printed g" in left
+    assert "note g" in right and "computed g" in right
+
+
+def test_every_claim_is_linked_once_in_order():
+    assert anchors(scorecard.every_claim(CLAIMS)) == "abcdefgh"
+
+
+@pytest.mark.parametrize(
+    ("row", "counts"),
+    [("reproduced", "1 | 1 | 2"), ("close", "1 | – | 1"), ("All claims", "5 | 3 | 8")],
+)
+def test_verdicts_are_counted_by_paper(row, counts):
+    lines = scorecard.verdicts_by_paper(CLAIMS).splitlines()
+    assert next(line for line in lines if row in line).endswith(f"| {counts} |")
+
+
+def test_exhibits_are_listed_by_their_number():
+    originals = {"c": "Table 1", "b": "Figure 10", "a": "Figures 2 and 3"}
+    exhibits = [
+        CLAIMS[0] | {"anchor": anchor, "original": original, "caption": ""}
+        for anchor, original in originals.items()
+    ]
+    assert anchors(scorecard.exhibit_map(CLAIMS, exhibits)) == "abc"
+
+
+def test_claims_that_were_not_judged_are_reported_and_are_not_errata():
+    claims = [*CLAIMS[:5], claim("f", UNJUDGED, "Abe (2002)")]
+    notice = scorecard.overview(claims).splitlines()[0]
+    assert "1 claim not judged" in notice
+    assert "Abe (2002)" in notice and "Zed" not in notice
+    assert "judged" in scorecard.verdicts_by_paper(claims)
+    assert "f" not in anchors(scorecard.errata(claims, changes_conclusion=False))
+    assert "judged" not in scorecard.overview(CLAIMS) + scorecard.verdicts_by_paper(
+        CLAIMS
+    )
