@@ -4,12 +4,20 @@ from dataclasses import FrozenInstanceError, replace
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
-from fishcore import MarineReserve, NoSolutionError, Schaefer, pontryagin, symbolic
+from fishcore import (
+    MarineReserve,
+    NoSolutionError,
+    Schaefer,
+    optimal_path,
+    pontryagin,
+    simulate,
+    symbolic,
+)
 
 # The first reserve leaks faster than it breeds. The second sustains itself.
 LEAKY = MarineReserve(r=0.7, s=0.3, sigma=0.45, q=0.23, p=11, c=0.6, delta=0.07)
@@ -229,6 +237,39 @@ def test_a_fishery_that_barely_pays_is_barely_fished():
 def test_free_fishing_and_impatience_empty_the_fished_zone(model):
     with pytest.raises(NoSolutionError, match="empties the fished zone"):
         model.optimum()
+
+
+@pytest.fixture(scope="module")
+def recovery():
+    return optimal_path(LEAKY, [0.05, 0.1], {"E": (0, 6)})
+
+
+@settings(max_examples=6)
+@given(st.floats(0.7, 1.3), st.floats(0.7, 1.3))
+def test_no_closure_then_constant_effort_beats_the_optimal_path(recovery, wait, push):
+    opening, E = wait * recovery.switches[0], push * LEAKY.optimum()["E"]
+    rival = simulate(
+        LEAKY,
+        [0.05, 0.1],
+        lambda t, x: E * (t > opening),
+        400,
+        times=[],
+        breaks=[opening],
+    )
+    assert 0.8 * recovery.value < rival.value <= recovery.value + recovery.error
+
+
+def test_a_start_at_the_optimum_stays_there():
+    best = LEAKY.optimum()
+    path = optimal_path(LEAKY, stocks(best), {"E": (0, 6)})
+    assert path.value == approx(best["profit"] / LEAKY.delta, rel=1e-6)
+
+
+def test_a_bound_below_the_optimal_effort_binds_for_ever():
+    cap = LEAKY.optimum()["E"] / 3
+    rest = LEAKY.equilibrium(cap)
+    path = optimal_path(LEAKY, stocks(rest), {"E": (0, cap)})
+    assert path.value == approx(rest["profit"] / LEAKY.delta, rel=1e-6)
 
 
 def test_sweeps_broadcast_and_mark_missing_points():
