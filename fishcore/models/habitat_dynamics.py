@@ -117,9 +117,10 @@ class HabitatFishery(Parameters):
         """The steady state of a sole owner who discounts: the root of equation (27).
 
         It is the only state with fish in it at which Pontryagin's conditions can rest.
-        They are necessary, not sufficient. Where ``gamma * K > v``, fishing shrinks
-        the habitat faster than the stock, and the point need not be a maximum: its
-        profit is negative if ``delta * (gamma * K / v - 1) > tau``.
+        They are necessary, not sufficient. Where fishing shrinks the habitat about as
+        fast as the stock (``gamma * K`` near ``v``) or faster, fishing in pulses can do
+        better, and if ``delta * (gamma * K / v - 1) > tau`` the point even loses money.
+        A maximum needs ``singular_arc(model).at([x, K])["legendre_clebsch"] >= 0``.
         """
         reason = (
             "fishing is free (c = 0) and money grows at least as fast as fish "
@@ -208,7 +209,8 @@ def _positive_root(b: Array, c: Array, d: Array) -> Array:
     missed = ~(np.abs(step) < 1e-8 * t) & (np.minimum(c, d) < 0)
     if missed.any():
         b, c, d = b[missed], c[missed], d[missed]
-        t[missed] = bracketed_root(_cubic, 1e-150, 1 + abs(b) - d + abs(c), b, c, d)
+        ceiling = 1 + np.abs([b, c, d]).max(axis=0)  # Cauchy's bound on the roots
+        t[missed] = bracketed_root(_cubic, 1e-150, ceiling, b, c, d)
     return t
 
 

@@ -5,12 +5,19 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq, minimize_scalar
 
-from fishcore import HabitatFishery, NoSolutionError, Schaefer, simulate, symbolic
+from fishcore import (
+    HabitatFishery,
+    NoSolutionError,
+    Schaefer,
+    optimal_path,
+    simulate,
+    symbolic,
+)
 from fishcore.models import habitat_dynamics
 
 OTHER = HabitatFishery(
@@ -218,6 +225,44 @@ def test_the_stationary_point_loses_money_only_where_documented(model):
     assert (best["profit"] < 0) == (excess > 0)
 
 
+@pytest.fixture(scope="module")
+def best_path():
+    return optimal_path(OTHER, [310, 640], {"E": (0, 90)})
+
+
+def test_the_optimal_path_ends_at_the_optimum(best_path):
+    for name in ("x", "K", "E"):
+        assert best_path[name][-1] == pytest.approx(OTHER.optimum()[name], rel=1e-3)
+
+
+@settings(max_examples=6)
+@given(st.floats(0.01, 3), st.integers(0, 90), st.floats(0.8, 1.1))
+def test_no_two_step_policy_beats_the_optimal_path(best_path, switch, first, share):
+    later = share * OTHER.optimum()["E"]
+    rival = simulate(
+        OTHER,
+        [310, 640],
+        lambda t, state: first if t < switch else later,
+        250,
+        times=[],
+        breaks=[switch],
+    )
+    assert rival.value <= best_path.value + best_path.error
+
+
+def test_a_start_at_the_optimum_stays_there():
+    best = OTHER.optimum()
+    path = optimal_path(OTHER, best, {"E": (0, 90)})
+    assert path.value == pytest.approx(best["profit"] / OTHER.delta, rel=1e-6)
+
+
+def test_a_fleet_too_small_for_the_optimum_fishes_flat_out():
+    fleet = 0.6 * OTHER.optimum()["E"]
+    rest = OTHER.equilibrium(fleet)
+    path = optimal_path(OTHER, rest, {"E": (0, fleet)})
+    assert path.value == pytest.approx(rest["profit"] / OTHER.delta, rel=1e-6)
+
+
 @pytest.mark.parametrize("point", PROFITABLE_POINTS)
 @pytest.mark.parametrize("markup", [1, 1.3])
 def test_a_fishery_that_never_pays_says_so(point, markup):
@@ -289,10 +334,11 @@ def test_the_formula_and_the_newton_step_on_a_known_cubic():
 
 @pytest.mark.parametrize("error", [3e-9, 3e-4, -1.3, np.nan])
 @pytest.mark.parametrize("root", [7e-9, 0.7, 7e5])
-def test_a_poor_first_guess_is_repaired(monkeypatch, root, error):
+@pytest.mark.parametrize("others", [(-0.3, -4.1), (-0.3, -0.4), (0, -4.1)])
+def test_a_poor_first_guess_is_repaired(monkeypatch, others, root, error):
     guess = np.array([root * (1 + error)])
     monkeypatch.setattr(habitat_dynamics, "_largest_root", lambda *_: guess)
-    coefficients = np.poly([root, -0.3, -4.1])[1:, None]
+    coefficients = np.poly([root, *others])[1:, None]
     assert_allclose(habitat_dynamics._positive_root(*coefficients), root, rtol=1e-13)
 
 
