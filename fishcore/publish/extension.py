@@ -4,6 +4,8 @@ The notebooks are executed before any page is read, so the scorecard, the front 
 counts and ``claims.json`` all come from the same records.
 """
 
+import base64
+import hashlib
 import json
 import re
 import shutil
@@ -36,6 +38,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("env-before-read-docs", fill_counts, priority=600)
     app.connect("source-read", use_executed)
     app.connect("doctree-read", link_pages)
+    app.connect("doctree-read", describe_figures)
     app.connect("build-finished", write_claims)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
 
@@ -110,6 +113,23 @@ def link_pages(app: Sphinx, doctree: nodes.document) -> None:
     for raw in doctree.findall(nodes.raw):
         text = re.sub(r'\.ipynb#cell-id=[\w-]*" data-anchor="', ".html#", raw.astext())
         raw[:] = [nodes.Text(text)]
+
+
+def describe_figures(app: Sphinx, doctree: nodes.document) -> None:
+    """Restore the figures' alt text. MyST-NB drops it, and names each by its hash."""
+    path = _executed_book(app) / f"{app.env.docname}.ipynb"
+    if not path.exists():
+        return
+    descriptions = {
+        hashlib.sha256(base64.b64decode(output["data"]["image/png"])).hexdigest(): alt
+        for cell in json.loads(path.read_text("utf-8"))["cells"]
+        for output in cell.get("outputs", [])
+        if "image/png" in output.get("data", {})
+        and (alt := output["metadata"].get("image/png", {}).get("alt"))
+    }
+    for image in doctree.findall(nodes.image):
+        if alt := descriptions.get(Path(image["uri"]).stem):
+            image["alt"] = alt
 
 
 def write_claims(app: Sphinx, error: Exception | None) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from docutils.nodes import make_id
 from PIL import Image
 
 from fishcore.publish.refresh import COVER, FOLDING_TAGS
@@ -92,6 +93,14 @@ def test_no_markup_needs_myst(name):
     assert not cells(name, "raw")
     for text in sources + stored(name, "text/markdown"):
         assert not MYST.search(MATHS.sub("", text)), text
+
+
+@each_notebook
+def test_no_anchor_repeats_another_or_a_heading(name):
+    prose = "\n".join(cell.source for cell in cells(name, "markdown"))
+    headings = set(map(make_id, re.findall(r"^#+ (.*)", prose, re.MULTILINE)))
+    anchors = re.findall(r' id="([^"]+)"', "".join(stored(name, "text/markdown")))
+    assert [a for a in anchors if a in headings or anchors.count(a) > 1] == []
 
 
 @pytest.mark.parametrize("name", PAPERS)

@@ -16,7 +16,7 @@ HARMLESS = "THEBE_JS_URL"
 UNFOLD = "document.querySelectorAll('article details').forEach(d => d.open = true)"
 PROSE = """() => {
     const article = document.querySelector("article").cloneNode(true);
-    article.querySelectorAll("pre, code, script, style, svg, mjx-container")
+    article.querySelectorAll("pre, code, .sig, script, style, svg, mjx-container")
         .forEach(element => element.remove());
     return article.textContent;
 }"""

@@ -15,6 +15,7 @@ def test_each_build_executes_afresh_and_every_count_follows(book, capfd):
     (claim,) = json.loads(site(book, "claims.json"))
     assert (claim["verdict"], claim["url"]) == ("not judged", "book/tiny.html#tiny-msy")
     assert 'id="tiny-msy"' in site(book, "book/tiny.html")
+    assert 'alt="A hump."' in site(book, "book/tiny.html")
     assert "Of 1: 1 not judged." in site(book, "book/intro.html")
     assert "1 claim not judged" in site(book, "book/scorecard.html")
     assert 'href="tiny.html#tiny-msy"' in site(book, "book/scorecard.html")
