@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 import sympy
@@ -110,19 +109,9 @@ class CoralFishery(Parameters):
             return []
         exact = {k: sympy.Rational(str(v)) for k, v in numbers.items()}
         fish, coral = replace(self, **exact)._conditions()
-        levels = _positive_roots(fish.resultant(coral))
-        # Some levels belong to the negative root of (9). At ours, (11) changes sign.
-        middles = [(low + high) / 2 for low, high in pairwise([0, *levels])]
-        beyond = [2 * L for L in levels[-1:]]
-        sides = [
-            coral(sympy.Rational(self._golden_stock(L)), sympy.Rational(L)).is_positive
-            for L in middles + beyond
-        ]
-        return [
-            self.golden_rule(L)
-            for L, (before, after) in zip(levels, pairwise(sides), strict=True)
-            if before != after
-        ]
+        # No root is spurious: (11) needs a rent that rises with L, and the rent falls
+        # with L both at the negative root of (9) and where fishing makes a loss.
+        return [self.golden_rule(L) for L in _positive_roots(fish.resultant(coral))]
 
     def _capacity(self, L: Quantity) -> Quantity:
         return self.K * L / (L + self.s)
