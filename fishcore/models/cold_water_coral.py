@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from fishcore.checks import NONNEGATIVE, POSITIVE, Quantity, checked, checked_number
-from fishcore.models._base import Parameters, logistic, parameter, sqrt, sweeps
+from fishcore.models._base import Parameters, golden_share, logistic, parameter, sweeps
 from fishcore.results import SteadyState
 
 
@@ -81,12 +81,14 @@ class CoralFishery(Parameters):
     def golden_rule(self, L: Quantity) -> SteadyState:
         """The best stock if coral stays at ``L``: equation (9) with no trawling."""
         L = checked("L", L, NONNEGATIVE)
-        X = self._golden_stock(L)
+        capacity = self._capacity(L)
+        break_even = self.unit_costs(capacity, L)[1] / self.p
+        X = capacity * golden_share(break_even, self.delta / self.r)
         h2 = self.growth(X, L)
         unless = {
             "there is no coral (L = 0), and no fish can be caught without it": L == 0,
             "stationary gear is never profitable on this little coral: its unit cost "
-            "is at least p, even at full stock": self._break_even_share(L) >= 1,
+            "is at least p, even at full stock": break_even >= 1,
             "fishing is free (w2 = 0) and money grows at least as fast as fish "
             "(delta >= r), so the owner takes the whole stock": X == 0,
         }
@@ -115,15 +117,6 @@ class CoralFishery(Parameters):
 
     def _capacity(self, L: Quantity) -> Quantity:
         return self.K * L / (L + self.s)
-
-    def _break_even_share(self, L: Quantity) -> Quantity:
-        """The share of capacity at which stationary gear just covers its cost."""
-        return self.unit_costs(self._capacity(L), L)[1] / self.p
-
-    def _golden_stock(self, L: Quantity) -> Quantity:
-        z, impatience = self._break_even_share(L), self.delta / self.r
-        b = z + 1 - impatience
-        return self._capacity(L) * (b + sqrt(b**2 + 8 * z * impatience)) / 4
 
     def _conditions(self) -> list[sympy.Poly]:
         """The numerators of equations (9) and (11) at rest, as polynomials in X, L."""
