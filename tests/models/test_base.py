@@ -6,6 +6,7 @@ import casadi
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.optimize import brentq
 
 import fishcore
 from fishcore import ConvergenceError, NoSolutionError
@@ -13,6 +14,7 @@ from fishcore.checks import NONNEGATIVE, POSITIVE
 from fishcore.models._base import (
     Parameters,
     bracketed_root,
+    golden_share,
     logistic,
     parameter,
     positive_part,
@@ -189,6 +191,23 @@ def test_sqrt_is_exact_on_sympy_numbers():
 def test_positive_part():
     assert positive_part(np.array([-2, 0, 0.3])).tolist() == [0, 0, 0.3]
     assert positive_part(sp.Symbol("x") - 1) == sp.Symbol("x") - 1
+
+
+@pytest.mark.parametrize("impatience", [0.2, 1.1, 3.7])
+def test_golden_share_solves_the_golden_rule(impatience):
+    def excess_return(x):
+        return 1 - 2 * x + 0.3 * (1 - x) / (x - 0.3) - impatience
+
+    expected = pytest.approx(brentq(excess_return, 0.3001, 1), rel=1e-10)
+    assert golden_share(0.3, impatience) == expected
+    z = sp.Symbol("z", positive=True)
+    assert float(golden_share(z, impatience).subs(z, 0.3)) == expected
+
+
+def test_golden_share_with_free_fishing_or_extreme_impatience():
+    free = sweeps(golden_share)(0, np.array([0.3, 1, 2]))
+    np.testing.assert_allclose(free, [0.35, 0, 0], rtol=1e-14)
+    assert golden_share(0.3, 1e17) == pytest.approx(0.3, rel=1e-14)
 
 
 def test_bracketed_root_is_elementwise_and_nan_without_a_change_of_sign():

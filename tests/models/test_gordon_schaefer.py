@@ -125,8 +125,8 @@ def test_a_fishery_that_never_pays_says_so(point, c):
 
 def test_discounting_runs_from_mey_to_open_access():
     assert dict(replace(FISHERY, delta=0).optimum()) == approx(dict(FISHERY.mey()))
-    impatient = replace(FISHERY, delta=1e7).optimum()
-    assert impatient["x"] == approx(FISHERY.open_access()["x"], rel=1e-6)
+    impatient = replace(FISHERY, delta=1e17).optimum()
+    assert impatient["x"] == approx(FISHERY.open_access()["x"])
 
 
 def test_free_fishing():
