@@ -31,6 +31,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -263,7 +264,8 @@ class Bench:
     def _run_all(
         self, model: Path, check: Path, sources: Sequence[str], limit: int
     ) -> list[tuple[int, str]]:
-        waiting, running, results = list(enumerate(sources))[::-1], {}, {}
+        waiting, results = list(enumerate(sources))[::-1], {}
+        running: dict[int, BaseProcess] = {}
         try:
             while waiting or running:
                 while waiting and len(running) < self.jobs:
