@@ -31,7 +31,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from multiprocessing.connection import wait
-from multiprocessing.process import BaseProcess
+from multiprocessing.context import ForkProcess
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -265,7 +265,7 @@ class Bench:
         self, model: Path, check: Path, sources: Sequence[str], limit: int
     ) -> list[tuple[int, str]]:
         waiting, results = list(enumerate(sources))[::-1], {}
-        running: dict[int, BaseProcess] = {}
+        running: dict[int, ForkProcess] = {}
         try:
             while waiting or running:
                 while waiting and len(running) < self.jobs:
