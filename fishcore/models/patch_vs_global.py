@@ -1,5 +1,6 @@
 """Loisel and Cartigny's two models of a reserve: two patches, or one stock divided."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,7 +19,7 @@ from fishcore.results import SteadyState
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class _TwoZones(Parameters):
+class _TwoZones(Parameters, ABC):
     """What the two models share: everything but the law of growth."""
 
     alpha: Quantity = parameter(0.5, SHARE)
@@ -60,11 +61,13 @@ class _TwoZones(Parameters):
         normal = X1 > X2
         return normal if np.ndim(normal) else bool(normal)
 
+    @abstractmethod
     def stationary(self) -> SteadyState:
-        raise NotImplementedError
+        """The rest point of the Euler-Lagrange equations."""
 
+    @abstractmethod
     def _growth(self, x1: Quantity, x2: Quantity) -> tuple[Quantity, Quantity]:
-        raise NotImplementedError
+        """Natural growth in each zone."""
 
     def _densities(self, x1: Quantity, x2: Quantity) -> tuple[Quantity, Quantity]:
         return x1 / self.alpha, x2 / (1 - self.alpha)
