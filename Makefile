@@ -29,8 +29,9 @@ test: .venv/installed
 refresh: .venv/installed
 	$(BIN)/python -m fishcore.publish.refresh $(NOTEBOOKS)
 
+# Open the notebooks, with fishcore/ beside them to read and edit.
 lab: .venv/installed-lab
-	$(BIN)/jupyter-lab book
+	$(BIN)/jupyter-lab --LabApp.default_url=/lab/tree/book/gordon_schaefer.ipynb $(OPTIONS)
 
 # Test the site and JupyterLab in Chromium, Binder's plan, and the wheel.
 browser: book .venv/installed-lab .venv/installed-browser
