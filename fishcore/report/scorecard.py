@@ -37,11 +37,11 @@ def unjudged_notice(claims: list[Record]) -> str:
 def overview(claims: list[Record]) -> str:
     """The totals."""
     papers = counted(len(grouped(claims, "paper")), "paper")
-    decisive = sum(claim["changes_conclusion"] for claim in claims)
+    decisive = counted(sum(claim["changes_conclusion"] for claim in claims), "case")
     return (
         f"{unjudged_notice(claims)}\n\n"
         f"The book checks **{counted(len(claims), 'claim')}** from {papers}: "
-        f"{tally(claims)}. In {decisive} of them, a paper's own conclusion changes."
+        f"{tally(claims)}. A paper's own conclusion changes in {decisive}."
     )
 
 
