@@ -89,7 +89,7 @@ class Schedule:
 
     def __call__(self, t: float, state: Any = None) -> list[float]:
         controls = self.pieces(min(t, self.pieces.x[-1]))
-        return list(controls.clip(self.lower, self.upper).tolist())
+        return list(np.minimum(np.maximum(controls, self.lower), self.upper).tolist())
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishcore.methods.model import Model, checked_bounds
+from fishcore.methods.model import Model, checked_bounds, rates
 from fishcore.methods.problem import Problem
 from fishcore.methods.simulation import simulate
 from fishcore.results import OptimalPath
 
-# In units of 1/δ, how long a simulation must run to stand for an infinite horizon.
-FOR_EVER = 21
+# In units of 1/δ, how long to simulate an infinite horizon. All but 0.0006% of the
+# weight lies before that, and the rest is valued from the path's last costates.
+FOR_EVER = 12
 
 
 class Audit(NamedTuple):
@@ -50,15 +51,20 @@ def audit(model: Model, path: OptimalPath) -> Audit:
     x = np.column_stack([path[name] for name in model.states])
     u = np.column_stack([path[name] for name in model.controls])
     costates = np.column_stack([path.costates[name] for name in model.states])
-    horizon = path.horizon or FOR_EVER / model.delta
-    simulated = simulate(model, x[0], path.policy, horizon, times=[]).value
+    horizon = path.horizon or max(FOR_EVER / model.delta, path.t[-1])
+    replay = simulate(model, x[0], path.policy, horizon, times=[])
+    simulated = replay.value
+    if path.horizon is None:
+        hamiltonian = path["profit"][-1] + costates[-1] @ rates(model, x[-1], u[-1])
+        drift = [replay[name][-1] for name in model.states] - x[-1]
+        rest = hamiltonian / model.delta + costates[-1] @ drift
+        simulated += float(np.exp(-model.delta * replay.t[-1]) * rest)
 
     problem = Problem(model, x[0], *checked_bounds(model, path.bounds))
     slope, *_, terms = problem.switching(x, u, costates)
     room = np.where(slope > 0, problem.upper - u, u - problem.lower)
     # A stock at zero is a constraint of its own, which the switching function omits.
     free = (room > 1e-6 * problem.span) & ~problem.run_out(x)[:, None]
-    terms = np.maximum(terms, 1e-3 * terms.mean(axis=0) + 1e-300)
     size = abs(path.value) or 1.0
     return Audit(
         value=path.value,

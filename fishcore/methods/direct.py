@@ -12,12 +12,18 @@ import numpy as np
 
 from fishcore.checks import Array, Range, checked_number
 from fishcore.errors import ConvergenceError, NoSolutionError
-from fishcore.methods import collocation
 from fishcore.methods.arcs import FREE, Arcs
-from fishcore.methods.collocation import SHRINK, STRETCH, Guess, Program
-from fishcore.methods.element import Element
+from fishcore.methods.collocation import SHRINK, STRETCH, Collocation, Guess
+from fishcore.methods.layout import Layout
 from fishcore.methods.mesh import Timeline
-from fishcore.methods.model import Bounds, Model, Start, checked_bounds, checked_start
+from fishcore.methods.model import (
+    Bounds,
+    Model,
+    Start,
+    checked_bounds,
+    checked_controls,
+    checked_start,
+)
 from fishcore.methods.problem import Problem
 from fishcore.methods.simulation import checked_horizon, simulate
 from fishcore.methods.solution import SIGN_TOLERANCE, Solution
@@ -107,7 +113,7 @@ class _Search:
         end = horizon or FIRST_LOOK / problem.delta
         fastest = max(problem.fastest_rate(), 1 / end)
         self.timeline = Timeline(horizon or 0.75 * end, end, fastest)
-        self.element = Element(problem)
+        self.solve = Collocation(problem).solve
 
     def run(self, policy: Any) -> OptimalPath:
         rough, first_level = self.first_solution(policy)
@@ -123,14 +129,16 @@ class _Search:
             values.append(rough.value)
         raise ConvergenceError("the value kept moving as the mesh was refined")
 
-    def steps(self, arcs: Arcs, level: int, guess: Guess) -> Solution:
+    def steps(
+        self, arcs: Arcs, level: int, guess: Guess, close: bool = True
+    ) -> Solution:
         """Solve with step controls, and with nodes at the ends of ``arcs``."""
         free = arcs.until(self.timeline.shown).freed()
-        program = Program(self.problem, self.timeline, free, level, smooth=False)
-        if isinstance(guess, Solution):
+        layout = Layout(self.problem, self.timeline, free, level, smooth=False)
+        if close:
             with suppress(ConvergenceError):
-                return program.solve(self.element, guess)
-        return program.solve(self.element, lambda t: (*guess(t)[:2], None))
+                return self.solve(layout, guess)
+        return self.solve(layout, lambda t: (*guess(t)[:2], None))
 
     def first_solution(self, policy: Any) -> tuple[Solution, int]:
         """A rough solution and its mesh level. It also fixes how far to look ahead."""
@@ -138,29 +146,59 @@ class _Search:
         guess = self.first_guess(policy)
         whole = Arcs(np.array([0, np.inf]), np.full((1, len(problem.lower)), FREE))
         try:
-            rough = self.steps(whole, level, guess)
+            rough = self.steps(whole, level, guess, close=False)
         except ConvergenceError:
             level = 2
-            rough = self.steps(whole, level, guess)
+            rough = self.steps(whole, level, guess, close=False)
         self.keep_pace(rough.t, np.vstack([problem.start, rough.x[:, -1]]))
         if self.timeline.infinite and not self.shorten(rough):
-            end = max(LONGEST_SOLVED, 1 - np.log(self.tolerance)) / problem.delta
-            shown = LONGEST_SHOWN / problem.delta
-            self.timeline = replace(self.timeline, shown=shown, end=end)
-            rough = self.steps(whole, level, rough)
+            rough = self.look_further(rough, whole, level)
             self.shorten(rough)
+        fastest = min(self.timeline.fastest, 10 * self.lasting_rate(rough))
+        self.timeline = replace(self.timeline, fastest=fastest)
         return rough, level
+
+    def look_further(self, rough: Solution, arcs: Arcs, level: int) -> Solution:
+        """Lengthen an infinite horizon until its tail is too faint to matter."""
+        delta = self.problem.delta
+        for end in np.array([1, 1.5, 2]) * max(
+            LONGEST_SOLVED, 1 - np.log(self.tolerance)
+        ):
+            self.timeline = replace(
+                self.timeline, shown=LONGEST_SHOWN / delta, end=end / delta
+            )
+            rough = self.steps(arcs, level, rough.held)
+            if rough.tail_error() <= self.allowance(rough) / 3:
+                break
+        return rough
+
+    def lasting_rate(self, rough: Solution) -> float:
+        """The fastest natural rate that holds for long enough to play out.
+
+        A brief burst of effort is faster, but a mesh that fine after every switch
+        would leave the controls with too little effect to pin them down.
+        """
+        rates = np.abs(self.problem.eigenvalues(rough.x[:, -1], rough.u[:, 0])).max(
+            axis=1
+        )
+        lasts = (rates >= rates[:, None]) @ np.diff(rough.t)
+        slowest = max(self.problem.delta, 1 / self.timeline.end)
+        return float(rates[rates * lasts > 3].max(initial=slowest))
 
     def first_guess(self, policy: Any) -> Guess:
         problem, end = self.problem, self.timeline.end
         t = end * self.timeline.nodes(0, end, 2)
         if policy is None:
             trials, states, values = problem.rollouts(t)
-            best = values.argmax()
+            # A collapsed stock has no slope to climb back along, so keep all alive.
+            alive = (states[:, -1] > 1e-3 * states.max(axis=1))[:, problem.start > 0]
+            best = np.lexsort([values, alive.all(axis=1) & np.isfinite(values)])[-1]
             x, u = states[best], np.tile(trials[best], (len(t), 1))
             if np.isinf(values[best]):
                 x = np.tile(problem.start, (len(t), 1))
         else:
+            if not callable(policy):
+                checked_controls(problem.model, policy, "guess")
             path = simulate(
                 problem.model, problem.start, policy, end, times=t.clip(0, end)
             )
@@ -182,7 +220,9 @@ class _Search:
         x, timeline = rough.x[:, -1], self.timeline
         away = np.abs(x - x[-1]) > SETTLED * np.abs(rough.x).max(axis=(0, 1))
         last = min(np.flatnonzero(away.any(axis=1)).max(initial=0) + 3, len(x))
-        shown = max(rough.t[last], min(10 / timeline.fastest, timeline.shown))
+        # Leave time to rest as well, since that is what fixes the last controls.
+        slowest = np.abs(self.problem.eigenvalues(x[-1:], rough.u[-1:, 0])).min()
+        shown = max(rough.t[last], min(8 / slowest, timeline.shown))
         if shown > timeline.shown:
             return False
         self.timeline = replace(timeline, shown=shown, end=1.5 * shown)
@@ -191,17 +231,18 @@ class _Search:
     def polish(self, rough: Solution, level: int) -> tuple[Solution, list[float]]:
         """Solve on the arcs that ``rough`` suggests. No values means they failed."""
         arcs = rough.read(ringing=1 if level else 2).until(self.timeline.shown)
-        solution, level = rough, max(level - 1, 0)
+        coarsest = max(level - 1, 0)
+        solution, level = rough, coarsest
         values: list[float] = []
         tried = [arcs.pattern]
         with suppress(ConvergenceError):
             while len(tried) <= CHANGES and len(values) < 6:
-                collocation.DEBUG("arcs", arcs.times.round(4), arcs.pattern)
-                program = Program(self.problem, self.timeline, arcs, level, smooth=True)
-                solution = program.solve(self.element, solution)
+                layout = Layout(self.problem, self.timeline, arcs, level, smooth=True)
+                solution = self.solve(layout, solution)
                 stretch = np.diff(solution.arcs.times) / np.diff(arcs.times)
-                arcs = solution.arcs.only(stretch > 2 * SHRINK)
-                moved = stretch.min() <= 2 * SHRINK or stretch.max() > 0.9 * STRETCH
+                keep = (stretch > 2 * SHRINK) & ~solution.blips(self.timeline.fastest)
+                arcs = solution.arcs.only(keep)
+                moved = not keep.all() or stretch.max() > 0.9 * STRETCH
                 if (
                     not moved
                     and (found := solution.read(smooth=True)).pattern not in tried
@@ -209,11 +250,13 @@ class _Search:
                     arcs, moved = found, True
                 if moved:
                     values, tried = [], [*tried, arcs.pattern]
+                    level = min(level, coarsest + 1)
                     continue
                 values.append(solution.value)
                 if len(values) > 1 and self.converged(values, solution):
-                    collocation.DEBUG("sign", solution.wrong_sign().max())
-                    if solution.wrong_sign().max() <= SIGN_TOLERANCE:
+                    wrong = solution.wrong_sign().max() / SIGN_TOLERANCE
+                    harmless = solution.forgone() <= self.allowance(solution)
+                    if wrong <= (20 if harmless else 1):
                         return solution, values
                     if len(values) > 3:
                         break
@@ -221,33 +264,25 @@ class _Search:
         return solution, []
 
     def allowance(self, solution: Solution) -> float:
-        """The absolute tolerance. Gains and losses can cancel to a value near 0."""
-        return self.tolerance * max(abs(solution.value), 0.01 * solution.size)
+        """What each of the three errors may be: of the mesh, the arcs and the tail."""
+        # Gains and losses can cancel to a value near 0.
+        return self.tolerance / 3 * max(abs(solution.value), 0.01 * solution.size)
 
     def converged(self, values: list[float], solution: Solution) -> bool:
-        return abs(values[-1] - values[-2]) <= self.allowance(solution) / 2
+        return abs(values[-1] - values[-2]) <= self.allowance(solution)
 
     def finish(
         self, solution: Solution, arcs: Arcs, values: list[float]
     ) -> OptimalPath:
-        error = abs(values[-1] - values[-2]) + 1e-11 * solution.size
-        if self.timeline.infinite:
-            error += self.tail_error(solution, arcs)
-        return solution.path(arcs.times[1:-1], values, error)
-
-    def tail_error(self, solution: Solution, arcs: Arcs) -> float:
-        """What the tail may be out by. Raises if it cannot stand for the future."""
-        problem, x, u = self.problem, solution.x[-1], solution.u[-1, 0]
-        growth = np.linalg.eigvals(np.nan_to_num(problem.jacobian(x[-1], u).full()))
-        flows = problem.profit(x[[0, -1]], np.array([u, u]))
-        weight = np.exp(-problem.delta * self.timeline.end) / problem.delta
-        # The tail is exact to first order in how far the state still has to move.
-        gap = np.abs(x[-1] - x[0]) / (np.abs(solution.x).max(axis=(0, 1)) + 1e-300)
-        error = float(weight * abs(flows[1] - flows[0]) * gap.max())
-        runaway = arcs.labels[-1].all() and growth.real.max() > problem.delta
-        if runaway or not error <= self.allowance(solution) / 2:
+        problem, tail_error = self.problem, solution.tail_error()
+        # Held at its bounds, a state that outgrows δ cannot really be at rest.
+        growth = problem.eigenvalues(solution.x[-1:, -1], solution.u[-1:, 0]).real.max()
+        runaway = solution.infinite and arcs.labels[-1].all() and growth > problem.delta
+        if runaway or not tail_error <= self.allowance(solution):
             raise NoSolutionError(
                 "a state or the profit can grow about as fast as it is discounted, or "
                 "faster, so an infinite horizon has no best path: give a horizon"
             )
-        return error
+        error = abs(values[-1] - values[-2]) + tail_error + 1e-11 * solution.size
+        error += min(solution.forgone(), self.allowance(solution))
+        return solution.path(arcs.times[1:-1], values, error)

@@ -38,10 +38,13 @@ class Element:
         t, tail = casadi.SX.sym("t", 2), casadi.SX.sym("tail")
         h = t[1] - t[0]
         change, profit = problem.flows(x[:, 1:], u @ bernstein(TAU).T)
-        slopes = (1 - tail) * (x @ SLOPES) + tail * (x[:, 1:] - x[:, [0] * STAGES])
-        defect = casadi.vec(slopes - h * change)
-        discount = casadi.exp(-problem.delta * (t[0] + (1 - tail) * h * casadi.DM(TAU)))
-        value = h * (profit @ (WEIGHTS * discount))
+        # The tail has one true stage, its last. The others are tied to that.
+        tied = x[:, 1:-1] - x[:, [STAGES] * (STAGES - 1)]
+        euler = casadi.horzcat(tied, x[:, -1] - x[:, 0] - h * change[:, -1])
+        defect = casadi.vec((1 - tail) * (x @ SLOPES - h * change) + tail * euler)
+        discount = casadi.exp(-problem.delta * h * casadi.DM(TAU))
+        mean = (1 - tail) * profit @ (WEIGHTS * discount) + tail * profit[-1]
+        value = h * casadi.exp(-problem.delta * t[0]) * mean
 
         z = casadi.veccat(x, u, t)
         weight, multipliers = (

@@ -48,7 +48,10 @@ class Problem:
     def switching(self, x: Array, u: Array, costate: Array) -> list[Array]:
         """``∂H/∂u`` at each row: as it is, with that control at its lower bound and
         at its upper one, and then the summed size of the terms that cancel in it."""
-        return _rows(self._switching, x, u, costate)
+        *slopes, terms = _rows(self._switching, x, u, costate)
+        # Where the terms themselves pass through zero, go by their usual size.
+        usual = np.nan_to_num(terms, posinf=0).mean(axis=0)
+        return [*slopes, np.maximum(terms, 0.02 * usual + 1e-300)]
 
     def path(
         self, t: Array, x: Array, u: Array, costates: Array, **rest: Any
@@ -66,6 +69,12 @@ class Problem:
             **rest,
         )
 
+    def eigenvalues(self, x: Array, u: Array) -> np.ndarray:
+        """Those of ``∂f/∂x`` at each row: the rates at which the states relax."""
+        n = len(self.start)
+        jacobians = _rows(self.jacobian, x, u)[0].reshape(-1, n, n)
+        return np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0))
+
     def trials(self) -> Array:
         """Constant controls that span the bounds."""
         m = len(self.lower)
@@ -77,8 +86,6 @@ class Problem:
         """How quickly, at most, the state can move away from the start."""
         u = self.trials()
         x = np.tile(self.start, (len(u), 1))
-        n = len(self.start)
-        jacobians = self.jacobian.map(len(u))(x.T, u.T).full().T.reshape(-1, n, n)
         change, profit = _rows(self.flows, x, u)
         defined = np.isfinite(np.hstack([change, profit])).all(axis=1)
         if not defined.any():
@@ -86,9 +93,7 @@ class Problem:
                 "the model's dynamics or profit are undefined at start "
                 "(in a model of your own, write np.exp and not math.exp)"
             )
-        natural = np.abs(
-            np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0))
-        )
+        natural = np.abs(self.eigenvalues(x, u))
         falling = -change[defined][:, self.start > 0] / self.start[self.start > 0]
         return float(max(natural.max(), falling.max(initial=0), self.delta))
 

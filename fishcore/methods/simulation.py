@@ -1,5 +1,6 @@
 """Integrate a model under a given policy."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -25,7 +26,7 @@ MAX_HORIZON = 1e9
 # but at rest it can miss that a problem is stiff, and at a threshold in the policy only
 # an explicit method gets across.
 Stint = tuple[type[OdeSolver], float, int]
-STINTS: tuple[Stint, ...] = ((LSODA, 1e-12, 1000), (BDF, 1e-11, 300), (RK45, 1e-10, 60))
+STINTS: tuple[Stint, ...] = ((LSODA, 1e-11, 1500), (BDF, 1e-11, 300), (RK45, 1e-10, 60))
 MAX_STINTS = 200
 # Stocks are read no lower than this, so growth per head stays defined.
 FLOOR = 1e-280
@@ -122,28 +123,32 @@ class _System:
         self.model, self.start, self.controller = model, start, controller
         self.logged = start > 0
         self.stocks = stocks(model, start)
-        self.gone = np.zeros(len(start), dtype=bool)
+        self.alive = np.ones(len(start))
         self.unit = np.where(self.logged, start, np.abs(start).max() or 1.0)
         self.origin = np.log(self.unit)
         self.last_time = np.inf
 
     def state(self, y: Array) -> Array:
-        level = np.exp(y[..., :-1] + self.origin).clip(FLOOR, 10 * CEILING)
-        return np.where(self.logged, level, y[..., :-1] * self.unit)
+        level = np.maximum(np.exp(np.minimum(y[:-1] + self.origin, 700)), FLOOR)
+        return np.where(self.logged, level, y[:-1] * self.unit)
 
-    def flows(self, t: float, state: Array) -> tuple[Array, Array, float]:
+    def flows(self, t: float, state: Array) -> tuple[Array, list[float], float]:
         """Controls, rates and profit. At a break, the policy before it applies."""
-        state = np.where(self.gone, 0.0, state)
+        state = state * self.alive
         control = self.controller(min(t, self.last_time), state)
-        change = np.array(rates(self.model, state, control), dtype=float)
-        return control, change, self.model.profit(state, control)
+        return (
+            control,
+            rates(self.model, state, control),
+            self.model.profit(state, control),
+        )
 
     def slope(self, t: float, y: Array) -> Array:
         state = self.state(y)
         _, change, profit = self.flows(t, state)
-        change = change / np.where(self.logged, state, self.unit)
-        change[self.gone] = 0
-        self.latest = np.append(change, profit * np.exp(-self.model.delta * t))
+        self.latest = np.array(
+            [*change, profit * math.exp(-self.model.delta * t)], float
+        )
+        self.latest[:-1] *= self.alive / np.where(self.logged, state, self.unit)
         return self.latest
 
     def follow(self, edges: Array, grid: Array) -> Path:
@@ -155,7 +160,7 @@ class _System:
             self.last_time = np.nextafter(end, 0)
             t, stints, stalls = begin, 0, 0
             # No solver can cross a span that is lost in rounding.
-            while end - t > 1e-13 * end:
+            while end - t > max(1e-13 * end, 1e-30 * grid[-1]):
                 before = t
                 t, y, failing = self.advance(
                     STINTS[stints % len(STINTS)], t, y, end, grid, rows
@@ -191,24 +196,35 @@ class _System:
         for _ in range(steps):
             solver.step()
             t, y = solver.t, solver.y
-            growth = self.latest[:-1] * t * LAST_MOMENT
-            soaring = (growth > 1) & (y[:-1] > 10) | (np.abs(self.state(y)) > CEILING)
-            if soaring.any() or not np.isfinite(y).all():
-                raise ConvergenceError(
-                    f"the model blows up or is undefined near t = {t:.6g}"
-                )
             if solver.status == "failed":
                 break
-            due = grid[len(rows) : np.searchsorted(grid, t, side="right")]
-            if len(due):
+            failing = self.failing(t, y)
+            if len(rows) < len(grid) and grid[len(rows)] <= t:
+                due = grid[len(rows) : np.searchsorted(grid, t, side="right")]
                 rows.extend(map(self.row, due, solver.dense_output()(due).T))
-            overdrawn = self.stocks & (y[:-1] < -1e3 * tolerance)
-            failing = np.where(self.logged, growth < -1, overdrawn)
-            if failing.any():
-                return t, y, int(failing.argmax())
+            if failing is not None:
+                return t, y, failing
             if solver.status == "finished":
                 break
         return t, y, None
+
+    def failing(self, t: float, y: Array) -> int | None:
+        """The stock that is running out, if any. Raises if a state blows up."""
+        for i, (level, rate) in enumerate(
+            zip(y.tolist(), self.latest.tolist(), strict=True)
+        ):
+            is_state = i < len(self.start)
+            logged, growth = is_state and self.logged[i], rate * t * LAST_MOMENT
+            soaring = logged and (
+                level > math.log(CEILING) or (growth > 1 and level > 10)
+            )
+            if soaring or not abs(level) < CEILING:
+                raise ConvergenceError(
+                    f"the model blows up or is undefined near t = {t:.6g}"
+                )
+            if growth < -1 if logged else is_state and self.stocks[i] and level < -1e-9:
+                return i
+        return None
 
     def value_scale(self, t: float, y: Array, end: float) -> float:
         """The size of the value, which sets its absolute tolerance."""
@@ -219,15 +235,16 @@ class _System:
             abs(self.model.profit(state * k, control + (k != 1) * (control == 0)))
             for k in (1, 0.5, 2)
         ]
-        flow = max((x for x in nearby if np.isfinite(x)), default=0.0) or 1.0
+        flow = max((x for x in nearby if 1e-100 < x < np.inf), default=1.0)
         return abs(y[-1]) + 1e-3 * flow * (end - t) / (1 + self.model.delta * (end - t))
 
     def dies_out(self, i: int, t: float, y: Array) -> bool:
         """Whether stock ``i`` can rest at zero while the other states go on."""
-        self.gone[i] = True
+        self.alive[i] = 0
         _, change, profit = self.flows(t, self.state(y))
-        self.gone[i] = change[i] == 0 and np.isfinite([*change, profit]).all()
-        return bool(self.gone[i])
+        rests = bool(change[i] == 0 and np.isfinite([*change, profit]).all())
+        self.alive[i] = not rests
+        return rests
 
     def row(self, t: float, y: Array) -> Array:
         state = self.state(y) if t else self.start

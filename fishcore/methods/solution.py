@@ -15,6 +15,7 @@ from fishcore.results import OptimalPath, Schedule
 # A switching function may have the wrong sign by this share of the terms in it.
 SIGN_TOLERANCE = 1e-4
 SAMPLES_PER_INTERVAL = 8
+SIMPSON = np.array([1, 4, 1]) / 6
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,23 @@ class Solution:
     def shown(self) -> int:
         return int((self.arc_of < len(self.arcs.labels)).sum())
 
+    @property
+    def infinite(self) -> bool:
+        return self.shown < len(self.x)
+
+    def tail_error(self) -> float:
+        """What the tail may be out by. It is exact to first order in the last move."""
+        if not self.infinite:
+            return 0.0
+        problem, ends = self.problem, self.x[-1, [0, -1]]
+        before, after = problem.profit(ends, self.u[-1, :2])
+        move = np.abs(ends[1] - ends[0]) / (np.abs(self.x).max(axis=(0, 1)) + 1e-300)
+        weight = np.exp(-problem.delta * self.t[-2]) / problem.delta
+        return float(weight * abs(after - before) * move.max())
+
     def within(self, k: np.ndarray, tau: Array) -> tuple[Array, Array, Array]:
         """States, controls and costates a share ``tau`` into the intervals ``k``."""
-        if self.shown < len(self.x):
+        if self.infinite:
             tau = np.where(k == len(self.x) - 1, 1, tau)
         return (
             np.einsum("ij,ijk->ik", lagrange(POINTS, tau), self.x[k]),
@@ -53,19 +68,27 @@ class Solution:
         k = (np.searchsorted(self.t, t) - 1).clip(0, len(self.x) - 1)
         return self.within(k, ((t - self.t[k]) / np.diff(self.t)[k]).clip(0, 1))
 
-    @cached_property
-    def pulls(self) -> Array:
-        """``∂H/∂u`` at each interval's start, middle and end, relative to its terms.
+    def held(self, t: Array) -> tuple[Array, Array, Array]:
+        """The solution, held still after the part shown: a rough end can mislead."""
+        return self(np.minimum(t, self.t[self.shown]))
 
-        Three layers: at the control itself, at its lower bound and at its upper one.
-        """
-        problem, N = self.problem, self.shown
-        x, u, costates = self.within(
-            np.repeat(np.arange(N), 3), np.tile([0, 0.5, 1], N)
-        )
-        *slopes, terms = problem.switching(x, u, costates)
-        terms = np.maximum(terms, 1e-3 * terms.mean(axis=0) + 1e-300)
-        return (np.array(slopes) / terms).reshape(3, N, 3, -1)
+    @cached_property
+    def _slopes(self) -> Array:
+        """``Problem.switching`` at each shown interval's start, middle and end."""
+        N = self.shown
+        points = self.within(np.repeat(np.arange(N), 3), np.tile([0, 0.5, 1], N))
+        return np.reshape(self.problem.switching(*points), (4, N, 3, -1))
+
+    @property
+    def pulls(self) -> Array:
+        """``∂H/∂u`` relative to its terms: as it is, and at each bound."""
+        return self._slopes[:3] / self._slopes[3]
+
+    def forgone(self) -> float:
+        """To first order, the most that following the wrong signs could gain."""
+        t = self.t[: self.shown + 1]
+        gain = self.wrong_sign().clip(0) * self._slopes[3] @ self.problem.span @ SIMPSON
+        return float(gain @ (np.diff(t) * np.exp(-self.problem.delta * t[:-1])))
 
     def wrong_sign(self) -> Array:
         """How strongly each control that is held at a bound pulls away from it."""
@@ -75,20 +98,35 @@ class Solution:
         movable = (self.problem.span > 0) & ~self.problem.run_out(x)[1:, None]
         return -self.pulls[0] * (held * movable)[:, None]
 
+    def blips(self, rate: float) -> np.ndarray:
+        """Which inner arcs are too brief, at this ``rate``, to move any state."""
+        x = self(self.arcs.times)[0]
+        still = (np.abs(np.diff(x, axis=0)) < 3e-4 * np.abs(x[1:])).all(axis=1)
+        brief = still & (np.diff(self.arcs.times) * rate < 0.01)
+        brief[[0, -1]] = False
+        return np.asarray(brief)
+
     def read(self, ringing: int = 0, smooth: bool = False) -> Arcs:
         """The arcs that this solution suggests."""
         N = self.shown
         t, u = self.t[: N + 1], self.u[:N]
-        # Simpson's rule gives the mean pull on each interval.
-        pulls = np.array([1, 4, 1]) / 6 @ self.pulls
-        labels = self._at_bounds(u.mean(axis=1), pulls)
+        labels = self._at_bounds(u.mean(axis=1), SIMPSON @ self.pulls)
+        # Once a stock has all but gone, controls hardly matter: carry on as before.
+        x, _, costates = self.within(np.arange(N), np.zeros(N))
+        stakes = np.abs(x * costates).sum(axis=1) * np.exp(-self.problem.delta * t[:-1])
+        matters = (stakes > 1e-7 * self.size) | (
+            np.abs(x) > 1e-3 * np.abs(x).max(0)
+        ).all(1)
+        last = np.flatnonzero(matters).max(initial=0)
+        labels[last:] = np.where(labels[last:] == FREE, labels[last], labels[last:])
         if not smooth:
             return read_arcs(t, labels, u.mean(axis=1), ringing)
-        # Arcs shorter than an interval show in its thirds.
+        # An arc shorter than an interval shows in the first or last third of one.
         labels = np.repeat(labels[:, None], 3, axis=1)
         held = self.arcs.labels[self.arc_of[:N]][:, None]
-        edges = [(0, 0)] if len(self.x) > N else [(0, 0), (N - 1, 2)]
-        for k, third in edges:
+        firsts = np.flatnonzero(np.diff(self.arc_of[:N], prepend=-1))
+        lasts = np.append(firsts[1:], N) - 1
+        for k, third in (firsts, 0), (lasts[:-1] if self.infinite else lasts, 2):
             touching = self._at_bounds(u[k, third], self.pulls[:, k, third])
             labels[k, third] = np.where(touching, touching, labels[k, third])
         labels = np.where(held == FREE, labels, held)
@@ -99,12 +137,14 @@ class Solution:
     def _at_bounds(self, u: Array, pulls: Array) -> np.ndarray:
         """IPOPT stops short of a bound, but by far less than the pull towards it."""
         problem, everywhere = self.problem, self.u[: self.shown].mean(axis=1)
-        near = []
+        near, lengths = [], np.diff(self.t)[: self.shown]
         for side, bound in (LOWER, problem.lower), (UPPER, problem.upper):
             # Loose bounds would make any control look near one, so use its own range.
-            usual = np.abs(everywhere - bound).mean(axis=0) + 1e-4 * problem.span
+            usual = np.average(np.abs(everywhere - bound), axis=0, weights=lengths)
+            usual += 0.1 * np.abs(bound) + 1e-4 * problem.span
             pull = side * pulls[1 if side == LOWER else 2]
-            near.append((np.abs(u - bound) <= 0.01 * pull * usual) & np.isfinite(pull))
+            reach = (0.01 * pull + 1e-4) * usual
+            near.append((np.abs(u - bound) <= reach) & np.isfinite(pull))
         return np.select([near[0] | (problem.span == 0), near[1]], [LOWER, UPPER], FREE)
 
     def path(self, switches: Array, values: list[float], error: float) -> OptimalPath:
@@ -132,6 +172,6 @@ class Solution:
             error=error,
             switches=tuple(switches.tolist()),
             policy=Schedule(pieces, breaks, problem.lower, problem.upper),
-            horizon=None if len(self.x) > N else float(t[-1]),
+            horizon=None if self.infinite else float(t[-1]),
             refinements=tuple(values),
         )

@@ -100,6 +100,17 @@ def positive_part(value: Quantity) -> Quantity:
     return value if isinstance(value, sympy.Basic) else np.maximum(value, 0)
 
 
+def golden_share(z: Quantity, impatience: Quantity) -> Quantity:
+    """The golden-rule ``x/K``, given the break-even ``x/K`` and ``delta/r``."""
+    b = z + 1 - impatience
+    root = sqrt(b**2 + 8 * z * impatience)
+    share = (b + root) / 4
+    if isinstance(share, sympy.Basic):
+        return share
+    # The same root, written so that nothing cancels when b is negative.
+    return np.where(b < 0, 2 * z * impatience / (root - b), share)[()]
+
+
 def bracketed_root(
     function: Callable[..., Any], low: Quantity, high: Quantity, *args: Quantity
 ) -> Quantity:

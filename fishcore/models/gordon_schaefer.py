@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from fishcore.checks import NONNEGATIVE, POSITIVE, Quantity, checked
 from fishcore.models._base import (
     Parameters,
+    golden_share,
     logistic,
     parameter,
     positive_part,
-    sqrt,
     sweeps,
 )
 from fishcore.results import SteadyState
@@ -85,9 +85,7 @@ class Schaefer(Parameters):
     @sweeps
     def optimum(self) -> SteadyState:
         """The golden rule: the steady state of a sole owner who discounts."""
-        z, impatience = self._break_even() / self.K, self.delta / self.r
-        b = z + 1 - impatience
-        x = self.K * (b + sqrt(b**2 + 8 * z * impatience)) / 4
+        x = self.K * golden_share(self._break_even() / self.K, self.delta / self.r)
         reason = (
             "fishing is free (c = 0) and money grows at least as fast as fish "
             "(delta >= r), so the owner takes the whole stock"

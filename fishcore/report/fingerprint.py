@@ -62,11 +62,15 @@ def _describe(ax: Axes) -> Iterator[str]:
     for collection in ax.collections:
         yield from _describe_collection(ax, collection)
     for image in ax.images:
-        yield f"image: {_blocks(image.get_array())}"
+        corners = np.reshape(image.get_extent(), (2, 2)).T
+        yield f"image: {trace(ax, corners)}: {_blocks(image.get_array())}"
     for text in ax.texts:
         yield f"text: {text.get_text()}"
         if hasattr(text, "xy") and getattr(text, "xycoords", None) == "data":
             yield f"points at: {trace(ax, [text.xy])}"
+    for inset in ax.child_axes:
+        if isinstance(inset, Axes):
+            yield from _describe(inset)
 
 
 def _describe_collection(ax: Axes, collection: Collection) -> Iterator[str]:

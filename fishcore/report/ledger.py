@@ -3,8 +3,10 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 from fishcore.report.evidence import Evidence
 from fishcore.report.rerun import explain_errors
@@ -133,7 +135,10 @@ class Ledger:
             where,
             statement,
             not as_printed.holds and corrected.holds,
-            (as_printed, _prefixed("once corrected", corrected)),
+            (
+                as_printed,
+                Evidence(corrected.holds, f"once corrected: {corrected.computed}"),
+            ),
             correction,
             changes_conclusion,
         )
@@ -156,7 +161,10 @@ class Ledger:
             where,
             statement,
             inside.holds and not outside.holds,
-            (_prefixed("holds", inside), _prefixed("fails", outside)),
+            (
+                replace(inside, computed=f"holds: {inside.computed}"),
+                replace(outside, computed=f"fails: {outside.computed}"),
+            ),
             region,
             changes_conclusion,
         )
@@ -216,7 +224,7 @@ class Ledger:
         with self._grouped() as claims:
             yield
         body = "\n\n".join(_line(claim) for claim in claims)
-        publish(_details(f"{title}: {_tally(claims)}", body), claims=claims)
+        publish(_details(f"{title}: {tally(claims)}", body), claims=claims)
 
     def summary(self) -> None:
         """Show the chapter's ledger: what differs in full, and the rest folded."""
@@ -230,9 +238,11 @@ class Ledger:
             return pipe_table(("Where", "The paper's statement", "Verdict"), rows)
 
         held = [c for c in claims if c["verdict"] in ("reproduced", UNJUDGED)]
-        parts = [f"This chapter checks {len(claims)} claims: {_tally(claims)}."]
+        parts = [
+            f"This chapter checks {counted(len(claims), 'claim')}: {tally(claims)}."
+        ]
         if held:
-            parts.append(_details(_tally(held), listed(held)))
+            parts.append(_details(tally(held), listed(held)))
         if len(held) < len(claims):
             parts.append(listed([c for c in claims if c not in held]))
         publish("\n\n".join(parts))
@@ -306,17 +316,29 @@ def _line(claim: Claim, anchor: bool = True) -> str:
     return "<br>".join(lines)
 
 
-def _tally(claims: list[Claim]) -> str:
+def tally(claims: Iterable[Mapping[str, Any]]) -> str:
+    """Count the verdicts in words.
+
+    Examples
+    --------
+    >>> tally([{"verdict": "misprint"}, {"verdict": "misprint"}, {"verdict": "close"}])
+    '1 close, 2 misprints'
+    """
     counts = Counter(claim["verdict"] for claim in claims)
-    return ", ".join(f"{counts[v]} {v}" for v in (*VERDICTS, UNJUDGED) if counts[v])
+    return ", ".join(
+        counted(counts[v], v) if v == "misprint" else f"{counts[v]} {v}"
+        for v in (*VERDICTS, UNJUDGED)
+        if counts[v]
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun, singular or plural."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _details(title: str, body: str) -> str:
     return f'<details class="claims"><summary>{title}</summary>\n\n{body}\n\n</details>'
-
-
-def _prefixed(words: str, evidence: Evidence) -> Evidence:
-    return Evidence(evidence.holds, f"{words}: {evidence.computed}")
 
 
 def _plain(value: float) -> str:

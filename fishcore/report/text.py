@@ -55,6 +55,9 @@ def equation(*lines: tuple[Any, Any], tag: str = "") -> None:
     ]
     body = r" \\[4pt] ".join(rows)
     label = rf" \tag{{{tag}}}" if tag else ""
+    if tag and "\\\\" in body:
+        # Sphinx puts several lines in an environment that allows no tag.
+        label = rf" \qquad \text{{({tag})}}"
     publish(f"$$\n\\begin{{aligned}} {body} \\end{{aligned}}{label}\n$$")
 
 

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+import sympy as sp
+
+from fishcore import Schaefer, pontryagin, symbolic
+
+
+def test_schaefer_matches_the_conditions_derived_on_paper():
+    m = symbolic(Schaefer)
+    found = pontryagin(m)
+    x, E, price = found.states["x"], found.controls["E"], found.costates["x"]
+    switching = (m.p - price) * m.q * x - m.c
+    motion = (m.delta - m.r + 2 * m.r * x / m.K + m.q * E) * price - m.p * m.q * E
+    assert sp.expand(found.switching["E"] - switching) == 0
+    assert sp.expand(found.costate_rates["x"] - motion) == 0
+
+
+def test_the_hamiltonian_changes_only_through_discounting():
+    found = pontryagin(symbolic(Schaefer))
+    drift = symbolic(Schaefer).delta * found.costates["x"] * found.dynamics["x"]
+    assert sp.expand(found.rate_of(found.hamiltonian) - drift) == 0
+
+
+def test_parameters_can_be_fixed():
+    assert symbolic(Schaefer, K=8).msy()["x"] == pytest.approx(4)
+
+
+def test_numpy_functions_in_a_plain_model_become_sympy_ones(plain):
+    model = plain(
+        "k",
+        "c",
+        0.25,
+        lambda k, c: (2 * np.sqrt(k) - c + np.exp(-k) / k**2,),
+        lambda k, c: np.log(c) + np.tanh(k) ** 3,
+    )
+    found = pontryagin(model)
+    k, c, price = found.states["k"], found.controls["c"], found.costates["k"]
+    H = sp.log(c) + sp.tanh(k) ** 3 + price * (2 * sp.sqrt(k) - c + sp.exp(-k) / k**2)
+    assert sp.simplify(found.hamiltonian - H) == 0
+    assert found.switching["c"] == 1 / c - price
+
+
+def test_a_branch_on_a_state_is_refused(plain):
+    model = plain("x", "u", 0.1, lambda x, u: (-u if x > 1 else 0,), lambda x, u: u)
+    with pytest.raises(ValueError, match="plain arithmetic"):
+        pontryagin(model)
