@@ -31,6 +31,8 @@ MAX_STINTS = 200
 # Stocks are read no lower than this, so growth per head stays defined.
 FLOOR = 1e-280
 CEILING = 1e150
+# A stock that started at zero has run out once it is this far below, relatively.
+OVERDRAWN = 1e-9
 # A stock is gone once the time it has left is this share of the time elapsed.
 LAST_MOMENT = 1e-10
 
@@ -115,26 +117,35 @@ def _controller(model: Model, policy: Any) -> Callable[[float, Array], Array]:
 
 
 class _System:
-    """The model in the solver's coordinates, with discounted profit as a last one."""
+    """The model in the solver's coordinates, with discounted profit as a last one.
+
+    It works on lists, because NumPy is slower than Python on so few numbers.
+    """
 
     def __init__(
         self, model: Model, start: Array, controller: Callable[[float, Array], Array]
     ) -> None:
         self.model, self.start, self.controller = model, start, controller
-        self.logged = start > 0
         self.stocks = stocks(model, start)
-        self.alive = np.ones(len(start))
-        self.unit = np.where(self.logged, start, np.abs(start).max() or 1.0)
-        self.origin = np.log(self.unit)
+        # The logarithm of each state's start, or None if it is followed as it is.
+        self.origins = [math.log(x) if x > 0 else None for x in start]
+        self.unit = float(np.abs(start).max()) or 1.0
+        self.gone: list[int] = []
         self.last_time = np.inf
 
-    def state(self, y: Array) -> Array:
-        level = np.maximum(np.exp(np.minimum(y[:-1] + self.origin, 700)), FLOOR)
-        return np.where(self.logged, level, y[:-1] * self.unit)
+    def state(self, y: Array) -> list[float]:
+        return [
+            z * self.unit
+            if origin is None
+            else max(math.exp(min(z + origin, 700)), FLOOR)
+            for z, origin in zip(y.tolist(), self.origins, strict=False)
+        ]
 
-    def flows(self, t: float, state: Array) -> tuple[Array, list[float], float]:
+    def flows(self, t: float, levels: list[float]) -> tuple[Array, list[float], float]:
         """Controls, rates and profit. At a break, the policy before it applies."""
-        state = state * self.alive
+        state = np.array(levels)
+        for i in self.gone:
+            state[i] = 0
         control = self.controller(min(t, self.last_time), state)
         return (
             control,
@@ -142,17 +153,18 @@ class _System:
             self.model.profit(state, control),
         )
 
-    def slope(self, t: float, y: Array) -> Array:
+    def slope(self, t: float, y: Array) -> list[float]:
         state = self.state(y)
         _, change, profit = self.flows(t, state)
-        self.latest = np.array(
-            [*change, profit * math.exp(-self.model.delta * t)], float
-        )
-        self.latest[:-1] *= self.alive / np.where(self.logged, state, self.unit)
+        self.latest = [
+            rate / (self.unit if origin is None else x)
+            for rate, x, origin in zip(change, state, self.origins, strict=True)
+        ]
+        self.latest.append(profit * math.exp(-self.model.delta * t))
         return self.latest
 
     def follow(self, edges: Array, grid: Array) -> Path:
-        y = np.append(np.where(self.logged, 0.0, self.start / self.unit), 0.0)
+        y = np.append(np.minimum(self.start / self.unit, 0), 0)
         if not np.isfinite(self.slope(0.0, y)).all():
             raise ValueError("the model's dynamics or profit are undefined at start")
         rows = [self.row(0.0, y)]
@@ -186,7 +198,7 @@ class _System:
         y: Array,
         end: float,
         grid: Array,
-        rows: list[Array],
+        rows: list[list[float]],
     ) -> tuple[float, Array, int | None]:
         """Step towards ``end``, adding to ``rows``; stop early if a stock fails."""
         method, tolerance, steps = stint
@@ -210,20 +222,22 @@ class _System:
 
     def failing(self, t: float, y: Array) -> int | None:
         """The stock that is running out, if any. Raises if a state blows up."""
-        for i, (level, rate) in enumerate(
-            zip(y.tolist(), self.latest.tolist(), strict=True)
-        ):
-            is_state = i < len(self.start)
-            logged, growth = is_state and self.logged[i], rate * t * LAST_MOMENT
-            soaring = logged and (
-                level > math.log(CEILING) or (growth > 1 and level > 10)
-            )
-            if soaring or not abs(level) < CEILING:
-                raise ConvergenceError(
-                    f"the model blows up or is undefined near t = {t:.6g}"
-                )
-            if growth < -1 if logged else is_state and self.stocks[i] and level < -1e-9:
+        levels = y.tolist()
+        sound = math.isfinite(levels[-1])
+        for i, origin in enumerate(self.origins):
+            z, growth = levels[i], self.latest[i] * t * LAST_MOMENT
+            if origin is None:
+                if self.stocks[i] and z < -OVERDRAWN:
+                    return i
+                sound &= abs(z) < CEILING
+            elif growth < -1:
                 return i
+            else:
+                sound &= z < math.log(CEILING) and not (growth > 1 and z > 10)
+        if not sound:
+            raise ConvergenceError(
+                f"the model blows up or is undefined near t = {t:.6g}"
+            )
         return None
 
     def value_scale(self, t: float, y: Array, end: float) -> float:
@@ -232,7 +246,11 @@ class _System:
         # Profit can be zero here by chance, so look at nearby stocks and efforts too.
         control = self.flows(t, state)[0]
         nearby = [
-            abs(self.model.profit(state * k, control + (k != 1) * (control == 0)))
+            abs(
+                self.model.profit(
+                    np.multiply(state, k), control + (k != 1) * (control == 0)
+                )
+            )
             for k in (1, 0.5, 2)
         ]
         flow = max((x for x in nearby if 1e-100 < x < np.inf), default=1.0)
@@ -240,19 +258,22 @@ class _System:
 
     def dies_out(self, i: int, t: float, y: Array) -> bool:
         """Whether stock ``i`` can rest at zero while the other states go on."""
-        self.alive[i] = 0
+        self.gone.append(i)
         _, change, profit = self.flows(t, self.state(y))
-        rests = bool(change[i] == 0 and np.isfinite([*change, profit]).all())
-        self.alive[i] = not rests
-        return rests
+        if change[i] != 0 or not np.isfinite([*change, profit]).all():
+            self.gone.pop()
+        return i in self.gone
 
-    def row(self, t: float, y: Array) -> Array:
-        state = self.state(y) if t else self.start
-        state = np.where(self.stocks, np.maximum(state, 0), state)
+    def row(self, t: float, y: Array) -> list[float]:
+        levels = self.state(y) if t else self.start.tolist()
+        state = [
+            max(x, 0) if stock else x
+            for x, stock in zip(levels, self.stocks, strict=True)
+        ]
         control, _, profit = self.flows(t, state)
-        return np.concatenate([[t], state, control, [profit]])
+        return [t, *state, *control, profit]
 
-    def path(self, rows: list[Array], y: Array, exhausted: str | None) -> Path:
+    def path(self, rows: list[list[float]], y: Array, exhausted: str | None) -> Path:
         t, *columns = np.array(rows).T
         names = (*self.model.states, *self.model.controls, "profit")
         series = dict(zip(names, columns, strict=True))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -124,7 +124,10 @@ def compiled(
     symbols: tuple[Any, ...], expressions: tuple[Any, ...]
 ) -> Callable[..., Any]:
     """A NumPy function for SymPy expressions."""
-    return sympy.lambdify(symbols, list(expressions), cse=True, docstring_limit=0)
+    shared = partial(sympy.cse, order="none", list=False)
+    return sympy.lambdify(
+        symbols, list(expressions), "numpy", cse=shared, docstring_limit=0
+    )
 
 
 def subdivided(t: Array, parts: int = 8) -> Array:

@@ -9,6 +9,7 @@ import matplotlib as mpl
 from cycler import cycler
 from IPython.display import display
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from fishcore.report.fingerprint import fingerprint
 from fishcore.report.text import RECORD, captioned
@@ -25,13 +26,13 @@ COLORS = {
 }
 WIDTH = 6.4
 STYLE: dict[Any, Any] = {
-    "axes.formatter.limits": (-4, 5),
-    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-5, 7),
     "axes.prop_cycle": cycler(color=list(COLORS.values())),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
     "axes.titlesize": 11,
+    "axes.titley": 1.0,  # placing titles automatically doubles the cost of a layout
     "font.size": 10.5,
     "image.cmap": "cividis",
     "legend.fontsize": 10,
@@ -68,8 +69,12 @@ def show(
     original
         The paper's figure that this one redraws, such as ``"Figure 2"``.
     """
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and high > 100 * low:
+            axis.set_minor_locator(NullLocator())
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=200)
+    figure.savefig(image, format="png", dpi=180)
     alt = " ".join(alt.split())
     bundle = {
         "image/png": base64.b64encode(image.getvalue()).decode(),
