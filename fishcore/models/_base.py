@@ -9,12 +9,14 @@ import numpy as np
 import sympy
 from scipy.optimize.elementwise import find_root
 
-from fishcore.checks import Quantity, Range, checked
+from fishcore.checks import NONNEGATIVE, Quantity, Range, checked, is_symbolic
 from fishcore.errors import ConvergenceError, NoSolutionError
 from fishcore.results import SteadyState
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+# Each reason why a steady state may not exist, and where that reason holds.
+Reasons = dict[str, Quantity]
 
 
 def parameter(default: float, allowed: Range) -> Quantity:
@@ -24,7 +26,10 @@ def parameter(default: float, allowed: Range) -> Quantity:
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """Checks each field that :func:`parameter` declares."""
+    """Checks each field that :func:`parameter` declares.
+
+    Subclasses pass ``repr=False, eq=False`` to keep the methods defined here.
+    """
 
     # Tells the methods to refuse a negative start or control.
     nonnegative: ClassVar[bool] = True
@@ -34,14 +39,30 @@ class Parameters:
             if "allowed" in spec.metadata:
                 value = getattr(self, spec.name)
                 value = checked(spec.name, value, spec.metadata["allowed"])
-                # NumPy floats divide by zero as arrays do, so one path serves both.
-                value = np.float64(value) if isinstance(value, float) else value
+                if isinstance(value, np.ndarray):
+                    value.flags.writeable = False
+                elif isinstance(value, float):
+                    # NumPy floats divide by zero as arrays do: one path serves both.
+                    value = np.float64(value)
                 object.__setattr__(self, spec.name, value)
         self._shape()
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value}" for name, value in vars(self).items())
         return f"{type(self).__name__}({values})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Parameters) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[Any, ...]:
+        values = (
+            (v.shape, *v.flat) if type(v) is np.ndarray else ((), v)
+            for v in vars(self).values()
+        )
+        return type(self), *values
 
     def _shape(self) -> tuple[int, ...]:
         shapes = {k: v.shape for k, v in vars(self).items() if type(v) is np.ndarray}
@@ -50,22 +71,45 @@ class Parameters:
         except ValueError:
             raise ValueError(f"parameter shapes do not broadcast: {shapes}") from None
 
-    def _steady(
-        self, *, unless: dict[str, Quantity] | None = None, **values: Quantity
-    ) -> SteadyState:
-        """Pack ``values``. ``unless`` maps a reason for no solution to where it holds.
+    def _argument(self, name: str, value: Quantity) -> Quantity:
+        """Check a method's argument: 0 or more, in a shape that suits the model."""
+        value, shape = checked(name, value, NONNEGATIVE), self._shape()
+        try:
+            np.broadcast_shapes(shape, getattr(value, "shape", ()))
+        except ValueError:
+            raise ValueError(
+                f"{name} has shape {value.shape}, which does not broadcast with {shape}"
+            ) from None
+        return value
 
-        Such a point is NaN in a sweep, and raises on its own.
+    def _require_floats(self, **arguments: Quantity) -> None:
+        """Refuse symbols, for a steady state that has no closed form."""
+        for name, value in (vars(self) | arguments).items():
+            if isinstance(value, sympy.Basic) or is_symbolic(value):
+                raise ValueError(
+                    f"{name} must be a float or an array, since this steady state is "
+                    f"found numerically, got the expression {value}"
+                )
+
+    def _steady(
+        self, *, unless: Reasons | None = None, **values: Quantity
+    ) -> SteadyState:
+        """Pack ``values``, which are NaN in a sweep wherever a reason holds.
+
+        A single point raises instead. A reason that hangs on a symbol is passed over.
         """
+        reasons = unless or {}
+        shape = np.broadcast_shapes(self._shape(), *map(np.shape, values.values()))
+        if not shape:
+            for reason, holds in reasons.items():
+                if not is_symbolic(holds) and holds:
+                    raise NoSolutionError(reason)
         if any(isinstance(value, sympy.Basic) for value in values.values()):
             return SteadyState(values)
-        shape = np.broadcast_shapes(self._shape(), *map(np.shape, values.values()))
-        missing = np.zeros(shape, dtype=bool)
-        for reason, holds in (unless or {}).items():
-            if not shape and holds:
-                raise NoSolutionError(reason)
-            missing |= holds
         if shape:
+            missing = np.zeros(shape, dtype=bool)
+            for holds in reasons.values():
+                missing |= holds
             return SteadyState(
                 {name: np.where(missing, np.nan, y) for name, y in values.items()}
             )
@@ -83,6 +127,21 @@ def sweeps(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
             return method(*args, **kwargs)
 
     return quiet
+
+
+def unprofitable(break_even: Quantity, condition: str) -> Reasons:
+    """There is no rent where the break-even share of a full stock is 1 or more."""
+    reason = f"the fishery is never profitable: {condition}, even at full stock"
+    return {reason: break_even >= 1}
+
+
+def mined(where: Quantity, cost: str = "c") -> Reasons:
+    """The golden rule leaves no fish if catching them is free and waiting is not."""
+    reason = (
+        f"fishing is free ({cost} = 0) and money grows at least as fast as fish "
+        "(delta >= r), so the owner takes the whole stock"
+    )
+    return {reason: where}
 
 
 def logistic(x: Quantity, r: Quantity, K: Quantity) -> Quantity:

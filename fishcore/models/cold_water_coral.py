@@ -6,12 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
-from fishcore.checks import NONNEGATIVE, POSITIVE, Quantity, checked, checked_number
-from fishcore.models._base import Parameters, golden_share, logistic, parameter, sweeps
+from fishcore.checks import NONNEGATIVE, POSITIVE, Quantity, checked_number
+from fishcore.models._base import (
+    Parameters,
+    golden_share,
+    logistic,
+    mined,
+    parameter,
+    sweeps,
+)
 from fishcore.results import SteadyState
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CoralFishery(Parameters):
     """A stock ``X`` on coral ``L``, taken by trawls ``h1`` and stationary gear ``h2``.
 
@@ -80,7 +87,7 @@ class CoralFishery(Parameters):
     @sweeps
     def golden_rule(self, L: Quantity) -> SteadyState:
         """The best stock if coral stays at ``L``: equation (9) with no trawling."""
-        L = checked("L", L, NONNEGATIVE)
+        L = self._argument("L", L)
         capacity = self._capacity(L)
         break_even = self.unit_costs(capacity, L)[1] / self.p
         X = capacity * golden_share(break_even, self.delta / self.r)
@@ -89,9 +96,7 @@ class CoralFishery(Parameters):
             "there is no coral (L = 0), and no fish can be caught without it": L == 0,
             "stationary gear is never profitable on this little coral: its unit cost "
             "is at least p, even at full stock": break_even >= 1,
-            "fishing is free (w2 = 0) and money grows at least as fast as fish "
-            "(delta >= r), so the owner takes the whole stock": X == 0,
-        }
+        } | mined(X == 0, cost="w2")
         profit = self.profit((X, L), (0, h2))
         return self._steady(
             X=X, L=L, h1=0, h2=h2, harvest=h2, profit=profit, unless=unless

@@ -3,19 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fishcore.checks import NONNEGATIVE, POSITIVE, Quantity, checked
+from fishcore.checks import NONNEGATIVE, POSITIVE, Quantity
 from fishcore.models._base import (
     Parameters,
+    Reasons,
     golden_share,
     logistic,
+    mined,
     parameter,
     positive_part,
     sweeps,
+    unprofitable,
 )
 from fishcore.results import SteadyState
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Schaefer(Parameters):
     """A logistic stock ``x`` fished with effort ``E``.
 
@@ -67,7 +70,7 @@ class Schaefer(Parameters):
 
     def equilibrium(self, E: Quantity) -> SteadyState:
         """Where a constant effort leads: to extinction if it is ``r/q`` or more."""
-        E = checked("E", E, NONNEGATIVE)
+        E = self._argument("E", E)
         return self._at_rest(positive_part(self.K * (1 - self.q * E / self.r)), E)
 
     def open_access(self) -> SteadyState:
@@ -86,24 +89,19 @@ class Schaefer(Parameters):
     def optimum(self) -> SteadyState:
         """The golden rule: the steady state of a sole owner who discounts."""
         x = self.K * golden_share(self._break_even() / self.K, self.delta / self.r)
-        reason = (
-            "fishing is free (c = 0) and money grows at least as fast as fish "
-            "(delta >= r), so the owner takes the whole stock"
-        )
-        return self._profitable(x, {reason: x == 0})
+        return self._profitable(x, mined(x == 0))
 
     def _break_even(self) -> Quantity:
+        """The stock at which effort just pays for itself."""
         return self.c / (self.p * self.q)
 
-    def _profitable(
-        self, x: Quantity, unless: dict[str, Quantity] | None = None
-    ) -> SteadyState:
-        reason = "the fishery is never profitable: c >= p q K, even at full stock"
-        unless = {reason: self._break_even() >= self.K} | (unless or {})
-        return self._at_rest(x, self.r * (1 - x / self.K) / self.q, unless)
+    def _profitable(self, x: Quantity, unless: Reasons | None = None) -> SteadyState:
+        E = self.r * (1 - x / self.K) / self.q
+        no_rent = unprofitable(self._break_even() / self.K, "c >= p q K")
+        return self._at_rest(x, E, no_rent | (unless or {}))
 
     def _at_rest(
-        self, x: Quantity, E: Quantity, unless: dict[str, Quantity] | None = None
+        self, x: Quantity, E: Quantity, unless: Reasons | None = None
     ) -> SteadyState:
         profit = self.profit((x,), (E,))
         return self._steady(

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from fishcore.checks import NONNEGATIVE, POSITIVE, Array, Quantity, checked
+from fishcore.checks import NONNEGATIVE, POSITIVE, Array, Quantity
 from fishcore.models._base import (
     Parameters,
+    Reasons,
     bracketed_root,
     logistic,
+    mined,
     parameter,
     positive_part,
     sqrt,
     sweeps,
+    unprofitable,
 )
 from fishcore.results import SteadyState
 
@@ -24,7 +27,7 @@ _NO_REGROWTH = (
 )
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class HabitatFishery(Parameters):
     """A stock ``x`` whose carrying capacity ``K`` regrows, and is damaged by effort.
 
@@ -87,7 +90,7 @@ class HabitatFishery(Parameters):
     @sweeps
     def equilibrium(self, E: Quantity) -> SteadyState:
         """Where a constant effort leads. Too much ends the stock, then the habitat."""
-        E = checked("E", E, NONNEGATIVE)
+        E = self._argument("E", E)
         K = positive_part(self.K_max * (1 - self.gamma * E / self.tau))
         density = positive_part(1 - self.v * E / (self.r * K))
         frozen = (self.tau == 0) & (self.gamma * E == 0)
@@ -122,11 +125,8 @@ class HabitatFishery(Parameters):
         better, and if ``delta * (gamma * K / v - 1) > tau`` the point even loses money.
         A maximum needs ``singular_arc(model).at([x, K])["legendre_clebsch"] >= 0``.
         """
-        reason = (
-            "fishing is free (c = 0) and money grows at least as fast as fish "
-            "(delta >= r), so the owner takes the whole stock"
-        )
-        unless = self._unprofitable() | {reason: (self.c == 0) & (self.delta >= self.r)}
+        self._require_floats()
+        unless = self._unprofitable() | mined((self.c == 0) & (self.delta >= self.r))
         z, a = self._break_even(), self._fragility()
         odds = _in_blocks(_golden_odds, z, a, self.r, self.tau, self.delta)
         depletion = 1 / (1 + odds)
@@ -140,12 +140,11 @@ class HabitatFishery(Parameters):
         """The effort that would end the stock, over that which ends the habitat."""
         return self.r * self.gamma * self.K_max / (self.tau * self.v)
 
-    def _unprofitable(self) -> dict[str, Quantity]:
-        reason = "the fishery is never profitable: c >= p v, even at full density"
-        return {reason: self._break_even() >= 1}
+    def _unprofitable(self) -> Reasons:
+        return unprofitable(self._break_even(), "c >= p v")
 
     def _sustained(
-        self, density: Quantity, depletion: Quantity, unless: dict[str, Quantity]
+        self, density: Quantity, depletion: Quantity, unless: Reasons
     ) -> SteadyState:
         """The steady state at ``x / K = density``.
 
@@ -156,7 +155,7 @@ class HabitatFishery(Parameters):
         return self._at_rest(density, K, E, unless | {_NO_REGROWTH: self.tau == 0})
 
     def _at_rest(
-        self, density: Quantity, K: Quantity, E: Quantity, unless: dict[str, Quantity]
+        self, density: Quantity, K: Quantity, E: Quantity, unless: Reasons
     ) -> SteadyState:
         # Profit depends on density alone, which stays defined when the habitat is gone.
         profit = self.profit((density, 1), (E,))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishcore.checks import FINITE, NONNEGATIVE, Quantity, checked, is_symbolic
+from fishcore.checks import FINITE, NONNEGATIVE, Quantity, is_symbolic
 from fishcore.errors import NoSolutionError
 from fishcore.models._base import Parameters, parameter
 from fishcore.models.gordon_schaefer import Schaefer
@@ -17,7 +17,7 @@ _IF_NOT_POSITIVE = {
 }
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class HabitatLinkage(Parameters):
     """Four linear links from an amount of habitat ``H`` to a fishery.
 
@@ -66,14 +66,7 @@ class HabitatLinkage(Parameters):
             If ``H``, or any entry of it, leaves no growth, capacity, catchability or
             price: there is then no fishery to return.
         """
-        H = checked("H", H, NONNEGATIVE)
-        shape = self._shape()
-        try:
-            np.broadcast_shapes(shape, getattr(H, "shape", ()))
-        except ValueError:
-            raise ValueError(
-                f"H has shape {H.shape}, which does not broadcast with {shape}"
-            ) from None
+        H = self._argument("H", H)
         linked = {
             "r": self.a + self.b * H,
             "K": self.f + self.g * H,

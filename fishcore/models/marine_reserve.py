@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishcore.checks import NONNEGATIVE, POSITIVE, SHARE, Quantity, checked, is_symbolic
+from fishcore.checks import NONNEGATIVE, POSITIVE, SHARE, Quantity, is_symbolic
 from fishcore.models._base import (
     Parameters,
+    Reasons,
     bracketed_root,
     logistic,
     parameter,
     positive_part,
     sweeps,
+    unprofitable,
 )
 from fishcore.results import SteadyState
 
@@ -21,7 +23,7 @@ from fishcore.results import SteadyState
 _SPARSE = 1e-100
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MarineReserve(Parameters):
     """A logistic stock split between a reserve (``x1``) and a fished zone (``x2``).
 
@@ -98,7 +100,8 @@ class MarineReserve(Parameters):
     @sweeps
     def equilibrium(self, E: Quantity) -> SteadyState:
         """Where a constant effort leads: extinction, from the critical effort up."""
-        E = checked("E", E, NONNEGATIVE)
+        E = self._argument("E", E)
+        self._require_floats(E=E)
         biology = self.r, self.s, self.sigma
         v = bracketed_root(_surplus, _SPARSE, 1, *biology, self.q * E)
         # With no migration the fished zone can empty while the reserve lives on.
@@ -111,26 +114,21 @@ class MarineReserve(Parameters):
 
         There is at most one at which fishing pays.
         """
+        self._require_floats()
         biology = self.r, self.s, self.sigma
         break_even = self.c / (self.p * self.q * (1 - self.s))
         low, economy = np.maximum(break_even, _SPARSE), (self.delta, break_even)
         v = bracketed_root(_golden_rule, low, 1, *biology, *economy)
-        never_pays = (
-            "the fishery is never profitable: c >= p q (1 - s), even with the fished "
-            "zone at full stock"
-        )
         emptied = (
             "fishing is free (c = 0) and a fish outside the reserve never earns the "
             "discount rate, so the owner empties the fished zone"
         )
-        unless = {
-            never_pays: break_even >= 1,
-            emptied: _golden_rule(low, *biology, *economy) >= 0,
-        }
+        unless = unprofitable(break_even, "c >= p q (1 - s)")
+        unless[emptied] = _golden_rule(low, *biology, *economy) >= 0
         return self._at_rest(v, _sustained(v, *biology).mortality / self.q, unless)
 
     def _at_rest(
-        self, v: Quantity, E: Quantity, unless: dict[str, Quantity] | None = None
+        self, v: Quantity, E: Quantity, unless: Reasons | None = None
     ) -> SteadyState:
         u = _sustained(v, self.r, self.s, self.sigma).u
         x1, x2 = self.s * u, (1 - self.s) * v

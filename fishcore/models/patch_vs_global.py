@@ -10,15 +10,17 @@ from fishcore.checks import NONNEGATIVE, POSITIVE, SHARE, Quantity
 from fishcore.errors import NoSolutionError
 from fishcore.models._base import (
     Parameters,
+    Reasons,
     bracketed_root,
     logistic,
     parameter,
     sweeps,
+    unprofitable,
 )
 from fishcore.results import SteadyState
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class _TwoZones(Parameters, ABC):
     """What the two models share: everything but the law of growth."""
 
@@ -76,12 +78,11 @@ class _TwoZones(Parameters, ABC):
         """The density at which fishing just pays: the paper's ``1/θ``."""
         return self.c / (self.p * self.q)
 
-    def _unprofitable(self) -> dict[str, Quantity]:
-        reason = "the fishery is never profitable: c >= p q, even at full density"
-        return {reason: self._break_even() >= 1}
+    def _unprofitable(self) -> Reasons:
+        return unprofitable(self._break_even(), "c >= p q")
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PatchReserve(_TwoZones):
     """A reserve ``x1`` and a fished zone ``x2``, each with its own logistic growth.
 
@@ -120,6 +121,7 @@ class PatchReserve(_TwoZones):
         It is a candidate and not an optimum, and its diffusion is negative unless
         :meth:`is_normal`.
         """
+        self._require_floats()
         X1 = (self.r1 - self.delta) / (2 * self.r1)
         x1 = self.alpha * X1
         spillover = logistic(x1, self.r1, self.alpha)
@@ -127,15 +129,20 @@ class PatchReserve(_TwoZones):
         x2 = (1 - self.alpha) * X2
         harvest = sum(self._growth(x1, x2))
         E, diffusion = harvest / (self.q * X2), spillover / (X1 - X2)
-        emptied = (
+        reserve_emptied = (
             "money grows at least as fast as the reserve's fish (delta >= r1), "
             "so the manager would empty the reserve"
         )
-        mined = (
+        zone_emptied = (
             "fishing is free (c = 0) and money grows at least as fast as the fish "
             "outside (delta >= r2), so the manager would empty the fished zone"
         )
         level = "both zones are equally dense, so no finite diffusion moves any fish"
+        unless = self._unprofitable() | {
+            reserve_emptied: self.delta >= self.r1,
+            zone_emptied: (self.c == 0) & (self.delta >= self.r2),
+            level: np.isclose(X1, X2, rtol=1e-13, atol=0),
+        }
         return self._steady(
             x1=x1,
             x2=x2,
@@ -143,12 +150,7 @@ class PatchReserve(_TwoZones):
             diffusion=diffusion,
             harvest=harvest,
             profit=self.profit((x1, x2), (E, diffusion)),
-            unless=self._unprofitable()
-            | {
-                emptied: self.delta >= self.r1,
-                mined: (self.c == 0) & (self.delta >= self.r2),
-                level: np.isclose(X1, X2, rtol=1e-13, atol=0),
-            },
+            unless=unless,
         )
 
     def _growth(self, x1: Quantity, x2: Quantity) -> tuple[Quantity, Quantity]:
@@ -171,7 +173,7 @@ def _golden_rule(
     return X * (X - w) * (delta - r * (1 - 2 * X)) - w * (inflow + logistic(X, r, 1))
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class GlobalReserve(_TwoZones):
     """One logistic stock, divided between a reserve ``x1`` and a fished zone ``x2``.
 

@@ -16,10 +16,12 @@ from fishcore.models._base import (
     bracketed_root,
     golden_share,
     logistic,
+    mined,
     parameter,
     positive_part,
     sqrt,
     sweeps,
+    unprofitable,
 )
 
 EXPORTS = [getattr(fishcore, name) for name in fishcore.__all__]
@@ -30,10 +32,25 @@ MODELS = [
 ]
 SHARES = {("MarineReserve", "s"), ("PatchReserve", "alpha"), ("GlobalReserve", "alpha")}
 SIGNED = {("HabitatLinkage", "q1")}
+# Each model's steady states: the method, then its arguments.
+STEADY_STATES = [
+    (fishcore.Schaefer, "equilibrium", {"E": 900}),
+    (fishcore.HabitatFishery, "equilibrium", {"E": 900}),
+    *(
+        (model, method, {})
+        for model in (fishcore.Schaefer, fishcore.HabitatFishery)
+        for method in ("open_access", "msy", "mey", "optimum")
+    ),
+    (fishcore.MarineReserve, "equilibrium", {"E": 0.7}),
+    (fishcore.MarineReserve, "optimum", {}),
+    (fishcore.PatchReserve, "stationary", {}),
+    (fishcore.GlobalReserve, "stationary", {}),
+    (fishcore.CoralFishery, "golden_rule", {"L": 1.3}),
+]
 NOT_NUMBERS = [np.nan, np.inf, -np.inf, "1", None, True, 1j, [0.3, np.nan], [1, [2]]]
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Toy(Parameters):
     a: float = parameter(2, POSITIVE)
     b: float = parameter(3, NONNEGATIVE)
@@ -93,6 +110,77 @@ def test_models_pickle_and_print_as_code(model):
     assert eval(repr(model()), {model.__name__: model}) == model()
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_models_compare_and_hash_by_value_even_with_arrays(model):
+    name = fields(model)[0].name
+    values = [0.3, 0.4, [0.3], [0.3, 0.4], [0.4, 0.3], [[0.3, 0.4]], sp.Symbol("z")]
+    models = [model(**{name: value}) for value in values]
+    for i, one in enumerate(models):
+        for twin in (replace(one), pickle.loads(pickle.dumps(one))):
+            assert [j for j, other in enumerate(models) if twin == other] == [i]
+            assert hash(twin) == hash(one)
+
+
+def test_a_model_equals_only_its_own_kind():
+    class Other(Toy):
+        pass
+
+    assert Toy() != Other() and Toy() != (2, 3)
+
+
+@pytest.mark.parametrize(("model", "method", "arguments"), STEADY_STATES)
+def test_every_parameter_broadcasts_as_its_single_points(model, method, arguments):
+    def solve(**values):
+        return getattr(model(**values), method)(**arguments)
+
+    for name, default in vars(model()).items():
+        far = 0.99 if (model.__name__, name) in SHARES else 1e4 * default
+        values = np.reshape([1e-3 * default, far], (2, 1, 1))
+        sweep = pickle.loads(pickle.dumps(solve(**{name: values})))
+        assert {np.shape(entry) for entry in sweep.values()} == {values.shape}
+        for i, value in enumerate(values.flat):
+            try:
+                expected = list(solve(**{name: value}).values())
+            except NoSolutionError:
+                expected = np.nan
+            found = [entry.flat[i] for entry in sweep.values()]
+            np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "arguments"), [case for case in STEADY_STATES if case[2]]
+)
+def test_an_argument_that_does_not_broadcast_is_named(model, method, arguments):
+    (name,) = arguments
+    with pytest.raises(ValueError, match=rf"^{name} has shape \(3,\).* with \(2,\)"):
+        getattr(model(r=[0.4, 0.6]), method)([1, 2, 3])
+
+
+@pytest.mark.parametrize("value", [sp.Symbol("z"), sp.S(1) / 9, casadi.SX.sym("z")])
+def test_a_steady_state_with_no_closed_form_refuses_expressions(value):
+    for name, solve in [
+        ("c", fishcore.HabitatFishery(c=value).optimum),
+        ("c", fishcore.MarineReserve(c=value).optimum),
+        ("c", fishcore.PatchReserve(c=value).stationary),
+        ("E", lambda: fishcore.MarineReserve().equilibrium(value)),
+    ]:
+        with pytest.raises(ValueError, match=f"^{name} must be a float or an array"):
+            solve()
+
+
+def test_an_exact_point_with_no_solution_says_so_too():
+    with pytest.raises(NoSolutionError, match="a is large"):
+        Toy(a=sp.Integer(11), b=sp.Symbol("b")).ratio()
+
+
+def test_the_shared_reasons():
+    ((reason, where),) = unprofitable(np.array([0.99, 1, 1.01]), "c >= p").items()
+    assert "never profitable: c >= p," in reason
+    assert where.tolist() == [False, True, True]
+    ((reason, where),) = mined(False, cost="w").items()
+    assert "free (w = 0)" in reason and where is False
+
+
 def test_the_methods_are_told_that_stocks_cannot_be_negative():
     with pytest.raises(ValueError, match="x in start"):
         fishcore.simulate(fishcore.Schaefer(), [-1], 0, 1)
@@ -105,11 +193,13 @@ def test_numbers_become_floats_and_lists_become_arrays():
     assert repr(Toy()) == "Toy(a=2.0, b=3.0)"
 
 
-def test_a_model_keeps_its_own_copy_of_an_array():
+def test_a_model_keeps_its_own_frozen_copy_of_an_array():
     values = np.array([1.0, 2.0])
     toy = Toy(b=values)
     values[0] = -1
     assert toy.b.tolist() == [1, 2]
+    with pytest.raises(ValueError, match="read-only"):
+        toy.b[0] = -1
 
 
 def test_symbols_and_exact_numbers_pass_unchanged():

@@ -1,5 +1,4 @@
-import pickle
-from dataclasses import FrozenInstanceError, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -67,13 +66,6 @@ def test_defaults():
     assert (ODD.states, ODD.controls) == (("X", "L"), ("h1", "h2"))
 
 
-def test_is_frozen_and_takes_keywords_only():
-    with pytest.raises(FrozenInstanceError):
-        ODD.r = 1
-    with pytest.raises(TypeError):
-        CoralFishery(0.5)
-
-
 def test_equations():
     X, L, h1, h2 = 1.3, 2.9, 0.11, 0.23
     growth = 0.7 * X - 0.7 * X**2 * (L + 0.8) / (3.1 * L)
@@ -83,19 +75,6 @@ def test_equations():
     assert ODD.profit((X, L), (h1, h2)) == pytest.approx(
         2.3 * 0.34 - (0.9 * h1 + 1.3 * h2) / X / L
     )
-
-
-@pytest.mark.parametrize("name", list(vars(ODD)))
-@pytest.mark.parametrize("value", [-1, np.nan, np.inf, "1"])
-def test_bad_parameter_is_named(name, value):
-    with pytest.raises(ValueError, match=f"^{name} must be"):
-        CoralFishery(**{name: value})
-
-
-@pytest.mark.parametrize("name", ["r", "K", "p"])
-def test_zero_is_refused_where_it_makes_no_sense(name):
-    with pytest.raises(ValueError, match=f"^{name} must be"):
-        CoralFishery(**{name: 0})
 
 
 @pytest.mark.parametrize("L", [-1, np.nan, "1", [1, -1]])
@@ -265,9 +244,3 @@ def test_no_optimum(change):
 def test_optima_need_single_numbers():
     with pytest.raises(ValueError, match=r"^alpha must be a single number"):
         CoralFishery(alpha=[0.1, 0.2]).optima()
-
-
-def test_pickles():
-    model, points = pickle.loads(pickle.dumps((ODD, ODD.optima())))
-    assert model == ODD
-    assert points == model.optima()

@@ -1,4 +1,3 @@
-import pickle
 from dataclasses import replace
 
 import casadi
@@ -162,10 +161,6 @@ def test_effort_broadcasts_against_parameters():
     swept = replace(FISHERY, K=[[13], [26]]).equilibrium([0.4, 9])["x"]
     x = FISHERY.equilibrium(0.4)["x"]
     np.testing.assert_allclose(swept, [[x, 0], [2 * x, 0]])
-
-
-def test_steady_states_pickle():
-    assert pickle.loads(pickle.dumps(FISHERY.optimum())) == FISHERY.optimum()
 
 
 @given(models())

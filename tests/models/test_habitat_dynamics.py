@@ -1,4 +1,3 @@
-import pickle
 from dataclasses import asdict, replace
 from fractions import Fraction
 
@@ -342,30 +341,6 @@ def test_a_poor_first_guess_is_repaired(monkeypatch, others, root, error):
     assert_allclose(habitat_dynamics._positive_root(*coefficients), root, rtol=1e-13)
 
 
-@pytest.mark.parametrize("name", asdict(OTHER))
-@pytest.mark.parametrize("value", [-0.1, np.nan, np.inf, "1"])
-def test_bad_parameters_are_named(name, value):
-    with pytest.raises(ValueError, match=f"^{name} must be"):
-        HabitatFishery(**{name: value})
-
-
-@pytest.mark.parametrize("name", ["r", "K_max", "p", "v"])
-def test_zero_is_refused_where_it_has_no_meaning(name):
-    with pytest.raises(ValueError, match=f"^{name} must be"):
-        HabitatFishery(**{name: 0})
-
-
 def test_negative_effort_is_refused():
     with pytest.raises(ValueError, match=r"^E must be"):
         OTHER.equilibrium(-1)
-
-
-def test_models_are_frozen_keyword_only_and_pickle():
-    with pytest.raises(AttributeError):
-        OTHER.r = 1
-    with pytest.raises(TypeError):
-        HabitatFishery(0.5)
-    model, best = pickle.loads(pickle.dumps((OTHER, OTHER.optimum())))
-    assert model == OTHER
-    assert best == OTHER.optimum()
-    assert repr(model).startswith("HabitatFishery(r=0.73, tau=0.19,")

@@ -1,4 +1,3 @@
-import pickle
 from dataclasses import replace
 
 import casadi
@@ -144,10 +143,6 @@ def test_a_loss_can_close_the_fishery():
 def test_free_effort_makes_mey_the_same_as_msy():
     fishery = replace(LINKS, c=0).at(1.7)
     assert dict(fishery.mey()) == approx(dict(fishery.msy()))
-
-
-def test_pickles():
-    assert pickle.loads(pickle.dumps(LINKS)) == LINKS
 
 
 @given(habitats(), decades(-6, 6))

@@ -1,5 +1,4 @@
-import pickle
-from dataclasses import FrozenInstanceError, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -283,24 +282,6 @@ def test_sweeps_broadcast_and_mark_missing_points():
     assert {np.shape(values) for values in rest.values()} == {(4, 3, 2)}
     assert rest["x1"][2, 0, 0] == approx(LEAKY.equilibrium(4)["x1"])
     assert type(LEAKY.critical_effort()) is float
-
-
-def test_model_is_frozen_keyword_only_and_pickles():
-    with pytest.raises(FrozenInstanceError):
-        LEAKY.r = 1
-    with pytest.raises(TypeError):
-        MarineReserve(0.5)
-    assert repr(LEAKY).startswith("MarineReserve(r=0.7, s=0.3, ")
-    model, best = pickle.loads(pickle.dumps((LEAKY, LEAKY.optimum())))
-    assert dict(model.optimum()) == dict(best)
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_bad_parameters_are_named(name):
-    edges = {"r": [0], "q": [0], "p": [0], "s": [0, 1]}.get(name, [])
-    for value in (-0.1, np.nan, np.inf, "high", *edges):
-        with pytest.raises(ValueError, match=f"^{name} must be"):
-            MarineReserve(**{name: value})
 
 
 @pytest.mark.parametrize("E", [-1, np.nan, np.inf, "all", [1, -1]])

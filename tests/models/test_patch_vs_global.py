@@ -1,5 +1,4 @@
-import pickle
-from dataclasses import FrozenInstanceError, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -272,30 +271,3 @@ def test_a_parameter_that_the_answer_ignores_still_sets_its_shape(model):
     assert {np.shape(v) for v in [*sweep.stationary().values(), sweep.is_normal()]} == {
         (3,)
     }
-
-
-@both
-@pytest.mark.parametrize("value", [-1, np.nan, np.inf, "1"])
-def test_a_bad_parameter_is_named(model, value):
-    for name in vars(model):
-        with pytest.raises(ValueError, match=f"^{name} must be"):
-            replace(model, **{name: value})
-
-
-@both
-def test_only_cost_and_discount_rate_may_be_zero(model):
-    refused = [(name, 0) for name in vars(model) if name not in ("c", "delta")]
-    for name, value in [*refused, ("alpha", 1)]:
-        with pytest.raises(ValueError, match=f"^{name} must be"):
-            replace(model, **{name: value})
-
-
-@both
-def test_models_are_frozen_keyword_only_readable_and_pickle(model):
-    with pytest.raises(FrozenInstanceError):
-        model.p = 1
-    with pytest.raises(TypeError):
-        type(model)(0.3)
-    assert "alpha=0.3, p=7.0" in repr(model)
-    copy, point = pickle.loads(pickle.dumps((model, model.stationary())))
-    assert copy == model and point == model.stationary()
