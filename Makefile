@@ -38,7 +38,7 @@ browser: book .venv/installed-lab .venv/installed-browser
 	$(PYTEST) tests/editions
 
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(OPTIONS)
 
 # Break the models, or only MODELS, one change at a time, and see what notices.
 mutate: .venv/installed

@@ -20,6 +20,10 @@ from fishcore.checks import (
 
 Start = Sequence[float] | Array | Mapping[str, float]
 Bounds = Mapping[str, tuple[float, float]]
+NOT_SYMBOLIC = (
+    "model must be plain arithmetic or NumPy functions (np.exp, not math.exp), "
+    "with no `if`, `min` or `max` on a state or control"
+)
 
 
 class Model(Protocol):
@@ -75,18 +79,27 @@ def rates(model: Model, state: Any, control: Any) -> list[Quantity]:
 
 def traced(model: Model, x: casadi.SX, u: casadi.SX) -> tuple[casadi.SX, casadi.SX]:
     """The rates and the profit, as CasADi expressions in vectors ``x`` and ``u``."""
-    state, control = casadi.vertsplit(x), casadi.vertsplit(u)
+    state, control = vector(casadi.vertsplit(x)), vector(casadi.vertsplit(u))
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
             # CasADi announces a future change to np.exp(symbol) that keeps its meaning.
             warnings.filterwarnings("ignore", r"\s*casadi: a numpy", FutureWarning)
             change = casadi.vertcat(*rates(model, state, control))
-            return casadi.SX(change), casadi.SX(model.profit(state, control))
+            flows = casadi.SX(change), casadi.SX(model.profit(state, control))
     except (RuntimeError, TypeError) as error:
-        raise ValueError(
-            "model must be plain arithmetic or NumPy functions such as np.exp, "
-            "with no `if`, `min` or `max` on a state or control"
-        ) from error
+        raise ValueError(NOT_SYMBOLIC) from error
+    # math.exp and its kind do not refuse a symbol: they turn it into NaN.
+    if "nan" in str(flows):
+        raise ValueError(NOT_SYMBOLIC)
+    return flows
+
+
+def vector(symbols: Sequence[Any]) -> np.ndarray:
+    """Symbols as an array, so that a model written for NumPy vectors takes them too."""
+    array = np.empty(len(symbols), dtype=object)
+    for i, symbol in enumerate(symbols):
+        array[i] = symbol
+    return array
 
 
 def checked_start(model: Model, start: Any) -> Array:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import casadi
 import sympy
 
-from fishcore.methods.model import Model, check_members, rates, traced
+from fishcore.methods.model import Model, check_members, rates, traced, vector
 
 Dataclass = TypeVar("Dataclass")
 
@@ -95,7 +95,8 @@ def pontryagin(model: Model) -> Conditions:
 def _equations(model: Model, state: list[Any], control: list[Any]) -> list[sympy.Expr]:
     """The rates and the profit, as SymPy expressions."""
     try:
-        flows = [*rates(model, state, control), model.profit(state, control)]
+        arguments = vector(state), vector(control)
+        flows = [*rates(model, *arguments), model.profit(*arguments)]
         return [sympy.sympify(flow) for flow in flows]
     except TypeError:
         # np.exp and its kind refuse SymPy symbols but accept CasADi's.

@@ -89,10 +89,7 @@ class Problem:
         change, profit = _rows(self.flows, x, u)
         defined = np.isfinite(np.hstack([change, profit])).all(axis=1)
         if not defined.any():
-            raise ValueError(
-                "the model's dynamics or profit are undefined at start "
-                "(in a model of your own, write np.exp and not math.exp)"
-            )
+            raise ValueError("the model's dynamics or profit are undefined at start")
         natural = np.abs(self.eigenvalues(x, u))
         falling = -change[defined][:, self.start > 0] / self.start[self.start > 0]
         return float(max(natural.max(), falling.max(initial=0), self.delta))

@@ -44,6 +44,11 @@ class Solution:
     def infinite(self) -> bool:
         return self.shown < len(self.x)
 
+    def allowance(self, tolerance: float) -> float:
+        """What each of three errors may be: of the mesh, the arcs and the tail."""
+        # Gains and losses can cancel to a value near 0.
+        return tolerance / 3 * max(abs(self.value), 0.01 * self.size)
+
     def tail_error(self) -> float:
         """What the tail may be out by. It is exact to first order in the last move."""
         if not self.infinite:
@@ -86,8 +91,11 @@ class Solution:
 
     def forgone(self) -> float:
         """To first order, the most that following the wrong signs could gain."""
-        t = self.t[: self.shown + 1]
-        gain = self.wrong_sign().clip(0) * self._slopes[3] @ self.problem.span @ SIMPSON
+        t, wrong = self.t[: self.shown + 1], self.wrong_sign() * self._slopes[3]
+        # The mean positive part of a straight line from a to b.
+        a, b = wrong[:, :-1], wrong[:, 1:]
+        positive = (a.clip(0) + b.clip(0)) ** 2 / (2 * (np.abs(a) + np.abs(b)) + 1e-300)
+        gain = positive.mean(axis=1) @ self.problem.span
         return float(gain @ (np.diff(t) * np.exp(-self.problem.delta * t[:-1])))
 
     def wrong_sign(self) -> Array:

@@ -22,9 +22,9 @@ from sphinx.util import logging
 
 from fishcore.publish.execution import SCORECARD, NotebookError, execute, execute_all
 from fishcore.publish.repository import find_address
-from fishcore.report.ledger import VERDICTS, badge, tally
 from fishcore.report.records import EXECUTED, notebooks, read_claims
 from fishcore.report.scorecard import unjudged_notice
+from fishcore.report.verdicts import VERDICTS, badge, tally
 
 BINDER = "https://mybinder.org"
 

@@ -2,35 +2,22 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 from fishcore.report.evidence import Evidence
 from fishcore.report.rerun import explain_errors
 from fishcore.report.text import captioned, pipe_table, publish
-
-VERDICTS = {
-    "reproduced": "✓",
-    "close": "≈",
-    "misprint": "✎",
-    "conditional": "◐",
-    "contradicted": "✗",
-    "not checkable": "?",
-}
-NOTES = {
-    "close": "The gap",
-    "misprint": "Correction",
-    "conditional": "Where it holds",
-    "contradicted": "What holds instead",
-    "not checkable": "What is missing",
-}
-# Stands in for every verdict once a reader has changed a parameter.
-UNJUDGED = "not judged"
-
-Claim = dict[str, str | bool]
+from fishcore.report.verdicts import (
+    UNJUDGED,
+    Claim,
+    claim_badge,
+    claim_line,
+    counted,
+    details,
+    tally,
+)
 
 
 class VerdictError(AssertionError):
@@ -210,12 +197,17 @@ class Ledger:
         with self._grouped() as claims:
             yield
         rows = [
-            (c["statement"], c["printed"] or "–", c["computed"], _badge(c, anchor=True))
+            (
+                c["statement"],
+                c["printed"] or "–",
+                c["computed"],
+                claim_badge(c, anchor=True),
+            )
             for c in claims
         ]
         body = pipe_table(("Quantity", "Printed", "Computed", "Verdict"), rows)
         captioned(body, caption, name, original, claims=claims)
-        if notes := [_line(c, anchor=False) for c in claims if c["note"]]:
+        if notes := [claim_line(c, anchor=False) for c in claims if c["note"]]:
             publish("\n\n".join(notes))
 
     @contextmanager
@@ -223,8 +215,8 @@ class Ledger:
         """Fold the claims made inside under one line that counts their verdicts."""
         with self._grouped() as claims:
             yield
-        body = "\n\n".join(_line(claim) for claim in claims)
-        publish(_details(f"{title}: {tally(claims)}", body), claims=claims)
+        body = "\n\n".join(claim_line(claim) for claim in claims)
+        publish(details(f"{title}: {tally(claims)}", body), claims=claims)
 
     def summary(self) -> None:
         """Show the chapter's ledger: what differs in full, and the rest folded."""
@@ -232,7 +224,11 @@ class Ledger:
 
         def listed(chosen: list[Claim]) -> str:
             rows = [
-                (f'<a href="#{c["id"]}">{c["where"]}</a>', c["statement"], _badge(c))
+                (
+                    f'<a href="#{c["id"]}">{c["where"]}</a>',
+                    c["statement"],
+                    claim_badge(c),
+                )
                 for c in chosen
             ]
             return pipe_table(("Where", "The paper's statement", "Verdict"), rows)
@@ -242,7 +238,7 @@ class Ledger:
             f"This chapter checks {counted(len(claims), 'claim')}: {tally(claims)}."
         ]
         if held:
-            parts.append(_details(tally(held), listed(held)))
+            parts.append(details(tally(held), listed(held)))
         if len(held) < len(claims):
             parts.append(listed([c for c in claims if c not in held]))
         publish("\n\n".join(parts))
@@ -288,57 +284,9 @@ class Ledger:
         # Running a cell again replaces its claims.
         self._claims[name] = claim
         if self._group is None:
-            publish(_line(claim), claims=[claim])
+            publish(claim_line(claim), claims=[claim])
         else:
             self._group.append(claim)
-
-
-def badge(verdict: str, anchor: str = "") -> str:
-    """A verdict with its mark, which the book's style sheet colours."""
-    target = f' id="{anchor}"' if anchor else ""
-    label = f"{VERDICTS.get(verdict, '–')} {verdict}".replace(" ", "&nbsp;")
-    return f'<b class="verdict {verdict.replace(" ", "-")}"{target}>{label}</b>'
-
-
-def _badge(claim: Claim, anchor: bool = False) -> str:
-    return badge(str(claim["verdict"]), str(claim["id"]) if anchor else "")
-
-
-def _line(claim: Claim, anchor: bool = True) -> str:
-    statement = str(claim["statement"]).removesuffix(".")
-    lines = [f"> {_badge(claim, anchor)} **{claim['where']}.** {statement}."]
-    if claim["note"]:
-        lines.append(f"**{NOTES[str(claim['verdict'])]}:** {claim['note']}")
-    printed = f"Printed: {claim['printed']}. " if claim["printed"] else ""
-    lines.append(
-        f'<span class="evidence">{printed}Computed: {claim["computed"]}.</span>'
-    )
-    return "<br>".join(lines)
-
-
-def tally(claims: Iterable[Mapping[str, Any]]) -> str:
-    """Count the verdicts in words.
-
-    Examples
-    --------
-    >>> tally([{"verdict": "misprint"}, {"verdict": "misprint"}, {"verdict": "close"}])
-    '1 close, 2 misprints'
-    """
-    counts = Counter(claim["verdict"] for claim in claims)
-    return ", ".join(
-        counted(counts[v], v) if v == "misprint" else f"{counts[v]} {v}"
-        for v in (*VERDICTS, UNJUDGED)
-        if counts[v]
-    )
-
-
-def counted(count: int, noun: str) -> str:
-    """A number with its noun, singular or plural."""
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def _details(title: str, body: str) -> str:
-    return f'<details class="claims"><summary>{title}</summary>\n\n{body}\n\n</details>'
 
 
 def _plain(value: float) -> str:

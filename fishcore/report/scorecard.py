@@ -5,9 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from fishcore.report.ledger import NOTES, UNJUDGED, VERDICTS, badge, counted, tally
 from fishcore.report.records import Record
 from fishcore.report.text import pipe_table
+from fishcore.report.verdicts import NOTES, UNJUDGED, VERDICTS, badge, counted, tally
 
 # The gravest first.
 ERRATA = ("contradicted", "conditional", "misprint")

@@ -10,9 +10,9 @@ from docutils.nodes import make_id
 from PIL import Image
 
 from fishcore.publish.refresh import COVER, FOLDING_TAGS
-from fishcore.report.ledger import VERDICTS
 from fishcore.report.records import pages, read_claims
 from fishcore.report.text import RECORD
+from fishcore.report.verdicts import VERDICTS
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted(path.stem for path in ROOT.glob("book/*.ipynb"))

@@ -18,6 +18,7 @@ from fishcore import (
     Schaefer,
     audit,
     optimal_path,
+    pontryagin,
     simulate,
 )
 from fishcore.methods import collocation, layout
@@ -220,6 +221,36 @@ def test_a_rich_start_does_not_lure_the_search_into_a_collapse(change):
     model = HabitatFishery(**change)
     path = optimal_path(model, [1e6, 3e6], {"E": (0, 1e4)})
     assert path["x"][-1] == pytest.approx(model.optimum()["x"], rel=1e-2)
+
+
+class Archipelago:
+    """Five like islands in a ring, written with NumPy vectors."""
+
+    states, controls, delta = tuple("abcde"), ("E",), MODEL.delta
+    mixing = np.roll(np.eye(5), 1, axis=0) - np.eye(5)
+
+    def dynamics(self, x, u):
+        growth = MODEL.r * x * (1 - x / MODEL.K)
+        return growth + self.mixing @ x - MODEL.q * x * u
+
+    def profit(self, x, u):
+        return (MODEL.p * MODEL.q * x.sum() / 5 - MODEL.c) * u[0]
+
+
+def test_a_model_written_with_vectors():
+    path = optimal_path(Archipelago(), [900] * 5, BOUNDS)
+    assert path.value == pytest.approx(most_rapid_approach(MODEL, 900, 900)[1])
+    assert audit(Archipelago(), path).simulation_gap < 1e-6
+    assert len(pontryagin(Archipelago()).costate_rates) == 5
+
+
+def test_time_can_be_a_state(plain):
+    market = plain(
+        "x t", "h", 0, lambda x, t, h: (-h, 1), lambda x, t, h: np.sin(t) * h - h**2 / 2
+    )
+    path = optimal_path(market, [50, 0], {"h": (0, 9)}, 4 * np.pi)
+    assert path.value == pytest.approx(np.pi / 2, rel=1e-6)
+    np.testing.assert_allclose(path["h"], np.maximum(np.sin(path.t), 0), atol=1e-2)
 
 
 def test_a_short_first_arc_is_found():

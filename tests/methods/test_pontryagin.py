@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -40,7 +42,10 @@ def test_numpy_functions_in_a_plain_model_become_sympy_ones(plain):
     assert found.switching["c"] == 1 / c - price
 
 
-def test_a_branch_on_a_state_is_refused(plain):
-    model = plain("x", "u", 0.1, lambda x, u: (-u if x > 1 else 0,), lambda x, u: u)
+@pytest.mark.parametrize(
+    "rate", [lambda x: -1 if x > 1 else 0, lambda x: min(x, 1), lambda x: math.exp(x)]
+)
+def test_what_cannot_take_a_symbol_is_refused(plain, rate):
+    model = plain("x", "u", 0.1, lambda x, u: (rate(x) - u,), lambda x, u: u)
     with pytest.raises(ValueError, match="plain arithmetic"):
         pontryagin(model)

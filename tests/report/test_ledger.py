@@ -1,8 +1,9 @@
 import pytest
 
 from fishcore.report import Ledger, fact, number
-from fishcore.report.ledger import UNJUDGED, VERDICTS, VerdictError
+from fishcore.report.ledger import VerdictError
 from fishcore.report.text import RECORD
+from fishcore.report.verdicts import UNJUDGED, VERDICTS
 
 HOLDS, ALSO_HOLDS = number("2.7", 2.718), number("3.1", 3.142)
 FAILS, ALSO_FAILS = number("2.9", 2.718), fact(2.718 > 3, "it is below 3")

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from fishcore.report import scorecard
-from fishcore.report.ledger import UNJUDGED
+from fishcore.report.verdicts import UNJUDGED
 
 
 def claim(name, verdict, paper="Zed & Young (2001)", decisive=False):
