@@ -7,13 +7,18 @@ from pathlib import Path
 import nbformat
 import pytest
 
-TOOL = Path(__file__).parents[1] / "tools" / "mutate.py"
-mutate = runpy.run_path(str(TOOL))
+ROOT = Path(__file__).parents[1]
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(ROOT / "tools")
+    mutate = runpy.run_path(str(ROOT / "tools" / "mutate.py"))
 
-# The tests see births, the chapter sees births and deaths, and nothing sees catch.
+# The tests miss the sign in net, the chapter sees it, and nothing sees catch.
 MODEL = """\
 def dynamics(births, deaths, catch):
-    return (births - deaths, catch)
+    return (net(births, deaths), catch)
+
+def net(births, deaths):
+    return births - deaths
 
 def doubled(x):
     return x + x
@@ -102,13 +107,13 @@ class Model:
 
 @pytest.mark.parametrize(
     "path",
-    sorted(TOOL.parents[1].glob("fishcore/models/[!_]*.py")),
+    sorted(ROOT.glob("fishcore/models/[!_]*.py")),
     ids=lambda p: p.stem,
 )
 def test_every_model_has_terms_tests_and_a_chapter(path):
     assert len(mutate["terms"](path.read_text("utf-8"))) >= 2
     for check in (mutate["tests_of"](path), mutate["chapter_of"](path)):
-        assert (TOOL.parents[1] / check).exists()
+        assert (ROOT / check).exists()
 
 
 @pytest.fixture
@@ -125,8 +130,9 @@ def project(tmp_path):
     }.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    shutil.copy(TOOL, tmp_path / "tools")
-    shutil.copy(TOOL.parents[1] / "book" / "conftest.py", tmp_path / "book")
+    for file in ROOT.glob("tools/*.py"):
+        shutil.copy(file, tmp_path / "tools")
+    shutil.copy(ROOT / "book" / "conftest.py", tmp_path / "book")
     return tmp_path
 
 
@@ -142,7 +148,7 @@ def contents(folder):
 
 def run(project, *arguments):
     before = contents(project)
-    command = [sys.executable, project / "tools" / "mutate.py", *arguments]
+    command = [sys.executable, "-B", project / "tools" / "mutate.py", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, timeout=900)
     assert contents(project) == before
     return result.returncode, result.stdout + result.stderr
@@ -158,21 +164,22 @@ def test_each_mutant_is_credited_to_the_check_that_catches_it(project):
     assert status == 1
     assert (
         "toy: 1 caught by the tests, 1 caught only by the chapter, 1 SURVIVED, "
-        "2 scaled terms caught by the chapter, 1 scaled terms SURVIVED"
+        "1 scaled terms caught by the chapter, 1 scaled terms SURVIVED"
     ) in output
-    assert f"toy.py:8: SURVIVED: {UNUSED}" in output
+    assert f"toy.py:11: SURVIVED: {UNUSED}" in output
     assert "SURVIVED: dynamics: catch -> 1.01 * catch" in output
 
 
 def test_listed_survivors_pass_and_stale_entries_fail(project):
-    survivors = [UNUSED, "dynamics: births - deaths -> births + deaths"]
+    survivors = [UNUSED, "net: births - deaths -> births + deaths"]
     spare(project, *survivors)
     status, output = run(project, "fishcore/models/toy.py", "--only", "changes")
     assert status == 0 and "1 caught by the tests, 2 equivalent" in output
 
-    spare(project, *survivors, "doubled: x + x -> x - x", "gone: a -> b")
-    status, output = run(project, "toy", "--only", "changes")
-    assert status == 1 and "2 STALE" in output
+    spare(project, UNUSED, "doubled: x + x -> x - x", "gone: a -> b")
+    status, output = run(project, "toy", "--only", "tests")
+    assert status == 1 and "1 equivalent, 2 STALE" in output
+    assert f"SURVIVED: {survivors[1]}" in output and "chapter" not in output
 
 
 def test_a_check_that_already_fails_catches_nothing(project):
