@@ -190,7 +190,7 @@ def _largest_root(b: Array, c: Array, d: Array) -> Array:
     centre = b / -3
     radius = np.sqrt(centre * centre - c / 3)
     cosine = _cubic(centre, b, c, d) / (-2 * radius * radius * radius)
-    return centre + 2 * radius * np.cos(np.arccos(cosine.clip(-1, 1)) / 3)
+    return centre + 2 * radius * np.cos(np.arccos(cosine.clip(max=1)) / 3)
 
 
 def _newton_step(t: Array, b: Array, c: Array, d: Array) -> Array:

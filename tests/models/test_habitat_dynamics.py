@@ -331,7 +331,13 @@ def test_the_formula_and_the_newton_step_on_a_known_cubic():
     assert_allclose(step, 1e-6, rtol=1e-5)
 
 
-@pytest.mark.parametrize("error", [3e-9, 3e-4, -1.3, np.nan])
+def test_the_formula_survives_rounding_when_the_other_two_roots_meet():
+    roots = np.linspace(0.7, 9, 50)
+    coefficients = np.transpose([np.poly([root, -0.3, -0.3])[1:] for root in roots])
+    assert_allclose(habitat_dynamics._largest_root(*coefficients), roots)
+
+
+@pytest.mark.parametrize("error", [3e-9, 3e-5, 3e-4, -1, -1.3, np.nan])
 @pytest.mark.parametrize("root", [7e-9, 0.7, 7e5])
 @pytest.mark.parametrize("others", [(-0.3, -4.1), (-0.3, -0.4), (0, -4.1)])
 def test_a_poor_first_guess_is_repaired(monkeypatch, others, root, error):

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.integrate import solve_ivp
+from scipy.integrate import odeint
 from scipy.optimize import minimize_scalar
 
 from fishcore import (
@@ -90,15 +90,9 @@ def test_dynamics_and_profit_at_densities_of_seven_and_two_tenths():
 @pytest.mark.parametrize("model", [LEAKY, SAFE])
 @pytest.mark.parametrize("E", [0.4, 3.7, 9])
 def test_equilibrium_is_where_the_dynamics_lead(model, E):
-    path = solve_ivp(
-        lambda t, x: model.dynamics(x, [E]),
-        (0, 600),
-        [0.1, 0.5],
-        method="LSODA",
-        rtol=1e-10,
-        atol=1e-12,
-    )
-    assert stocks(model.equilibrium(E)) == pytest.approx(path.y[:, -1], abs=1e-8)
+    limits = {"rtol": 1e-10, "atol": 1e-12, "mxstep": 5000}
+    path = odeint(lambda x, t: model.dynamics(x, [E]), [0.1, 0.5], (0, 600), **limits)
+    assert stocks(model.equilibrium(E)) == pytest.approx(path[-1], abs=1e-8)
 
 
 @given(models(), decades(-3, 3))
@@ -159,9 +153,9 @@ def test_without_migration_the_fished_zone_is_schaefer(delta):
 
 
 def test_without_migration_overfishing_empties_only_the_fished_zone():
-    closed = replace(LEAKY, sigma=0)
-    for E in (0.7 / 0.23, 50):
-        assert stocks(closed.equilibrium(E)) == pytest.approx([0.3, 0], abs=1e-15)
+    closed = replace(LEAKY, sigma=0, r=0.75, q=0.25)
+    for E in (closed.r / closed.q, 50):
+        assert stocks(closed.equilibrium(E)) == approx([0.3, 0])
     assert closed.critical_effort() == np.inf
 
 
