@@ -112,7 +112,7 @@ def textbook(case: Case, intervals: int) -> float:
     return float(opti.solve().value(value))
 
 
-def gekko(case: Case, intervals: int, nodes: int) -> float:
+def gekko(case: Case, intervals: int) -> float:
     """The same problem in GEKKO, solved on this machine."""
     m = GEKKO(remote=False)
     m.time = np.linspace(0, case.end, intervals + 1)
@@ -125,7 +125,8 @@ def gekko(case: Case, intervals: int, nodes: int) -> float:
     final.STATUS = 1
     m.Connection(final, value, pos2="end")
     m.Maximize(final)
-    m.options.IMODE, m.options.NODES, m.options.MV_TYPE = 6, nodes, 0
+    # Five nodes an interval reach the target far sooner than the usual three.
+    m.options.IMODE, m.options.NODES, m.options.MV_TYPE = 6, 5, 0
     m.options.OTOL = m.options.RTOL = 1e-8
     try:
         m.solve(disp=False)
@@ -163,10 +164,5 @@ def measure() -> Iterator[dict[str, Any]]:
     # The error is not monotone in the mesh, so every mesh is tried, lucky ones too.
     for case in commercial(), kar_matsuda():
         yield compare(case, "CasADi Opti", textbook, range(5, 1000), 1e-8, target=3)
-    # GEKKO is too slow for that. It gets a ladder of meshes and its quicker order.
-    ladder = np.geomspace(10, 1000, 50).astype(int).tolist()
-    orders = [
-        compare(commercial(), "GEKKO", partial(gekko, nodes=nodes), ladder, 1e-6, 10)
-        for nodes in (3, 5)
-    ]
-    yield min(orders, key=lambda row: row["ratio"])
+    # GEKKO's error falls steadily, and it is slow, so it tries every fifth mesh.
+    yield compare(commercial(), "GEKKO", gekko, range(10, 1000, 5), 1e-6, target=10)

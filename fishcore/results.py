@@ -25,6 +25,17 @@ class _Named(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._quantities)
 
+    def __eq__(self, other: object) -> bool:
+        # Mapping's own test cannot compare arrays.
+        return (
+            isinstance(other, Mapping)
+            and self.keys() == other.keys()
+            and all(
+                np.array_equal(y, other[name], equal_nan=isinstance(y, np.ndarray))
+                for name, y in self.items()
+            )
+        )
+
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(repr(self))
 

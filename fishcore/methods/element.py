@@ -1,5 +1,7 @@
 """One mesh interval: Radau collocation for the states, a quadratic for the controls."""
 
+from functools import cache
+
 import casadi
 import numpy as np
 
@@ -15,7 +17,12 @@ POINTS = np.append(0, TAU)
 
 def lagrange(points: Array, tau: Array) -> Array:
     """Weights that carry values at ``points`` to ``tau``, by a polynomial."""
-    return np.vander(tau, len(points)) @ np.linalg.inv(np.vander(points))
+    return np.vander(tau, len(points)) @ _coefficients(*points.tolist())
+
+
+@cache
+def _coefficients(*points: float) -> Array:
+    return np.linalg.inv(np.vander(np.array(points, dtype=float)))
 
 
 def bernstein(tau: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, is_dataclass
 from typing import Any, Protocol
 
 import casadi
@@ -15,7 +14,6 @@ from fishcore.checks import (
     Quantity,
     Range,
     checked_number,
-    is_symbolic,
 )
 
 Start = Sequence[float] | Array | Mapping[str, float]
@@ -60,6 +58,11 @@ def check_members(model: Model) -> None:
     names = [*model.states, *model.controls, "profit"]
     if len(set(names)) < len(names):
         raise ValueError(f"model must give its quantities distinct names: {names}")
+    for name, value in _parameters(model).items():
+        if isinstance(value, np.ndarray):
+            raise ValueError(
+                f"{name} must be a single number: only steady states sweep"
+            )
 
 
 def rates(model: Model, state: Any, control: Any) -> list[Quantity]:
@@ -106,11 +109,8 @@ def checked_start(model: Model, start: Any) -> Array:
     """Check a model with plain numbers for parameters, and return its start."""
     check_members(model)
     checked_number("delta", model.delta, NONNEGATIVE)
-    if is_dataclass(model) and _allowed(model) is NONNEGATIVE:
-        for spec in fields(model):
-            value = getattr(model, spec.name)
-            if isinstance(value, np.ndarray) or is_symbolic(value):
-                raise ValueError(f"{spec.name} must be a single number along a path")
+    for name, value in _parameters(model).items():
+        checked_number(name, value, FINITE)
     return _by_name("start", start, model.states, _allowed(model))
 
 
@@ -141,6 +141,11 @@ def checked_bounds(model: Model, bounds: Bounds) -> tuple[Array, Array]:
 def stocks(model: Model, start: Array) -> np.ndarray:
     """The states that cannot go negative: in a plain class, those starting above 0."""
     return (start > 0) | (_allowed(model) is NONNEGATIVE)
+
+
+def _parameters(model: Model) -> dict[str, Quantity]:
+    """Those of one of the book's models. A reader's may hold anything."""
+    return vars(model) if _allowed(model) is NONNEGATIVE else {}
 
 
 def _allowed(model: Model) -> Range:

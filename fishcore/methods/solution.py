@@ -36,7 +36,7 @@ class Solution:
     value: float
     size: float  # the value if every loss were a gain
 
-    @property
+    @cached_property
     def shown(self) -> int:
         return int((self.arc_of < len(self.arcs.labels)).sum())
 
@@ -84,7 +84,7 @@ class Solution:
         points = self.within(np.repeat(np.arange(N), 3), np.tile([0, 0.5, 1], N))
         return np.reshape(self.problem.switching(*points), (4, N, 3, -1))
 
-    @property
+    @cached_property
     def pulls(self) -> Array:
         """``∂H/∂u`` relative to its terms: as it is, and at each bound."""
         return self._slopes[:3] / self._slopes[3]
@@ -120,7 +120,7 @@ class Solution:
         t, u = self.t[: N + 1], self.u[:N]
         labels = self._at_bounds(u.mean(axis=1), SIMPSON @ self.pulls)
         # Once a stock has all but gone, controls hardly matter: carry on as before.
-        x, _, costates = self.within(np.arange(N), np.zeros(N))
+        x, costates = self.x[:N, 0], self.costates[:N, -1]
         stakes = np.abs(x * costates).sum(axis=1) * np.exp(-self.problem.delta * t[:-1])
         matters = (stakes > 1e-7 * self.size) | (
             np.abs(x) > 1e-3 * np.abs(x).max(0)

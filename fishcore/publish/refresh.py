@@ -8,7 +8,6 @@ import io
 import json
 import sys
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -27,7 +26,11 @@ COVER = ("habitat_dynamics", "mey-advice")
 
 def refresh(paths: Sequence[Path]) -> None:
     """Store new outputs in ``paths``, and then in the scorecard beside them."""
-    report = partial(print, flush=True)
+
+    def report(line: str) -> None:
+        # One write, so that lines from two threads do not run together.
+        print(line + "\n", end="", flush=True)
+
     chapters = [path for path in paths if path.name != SCORECARD]
     for path, notebook in execute_all(chapters, report):
         if path.stem == COVER[0]:

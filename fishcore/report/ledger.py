@@ -124,7 +124,7 @@ class Ledger:
             not as_printed.holds and corrected.holds,
             (
                 as_printed,
-                Evidence(corrected.holds, f"once corrected: {corrected.computed}"),
+                Evidence(corrected.holds, f"once corrected, {corrected.computed}"),
             ),
             correction,
             changes_conclusion,
@@ -149,8 +149,8 @@ class Ledger:
             statement,
             inside.holds and not outside.holds,
             (
-                replace(inside, computed=f"holds: {inside.computed}"),
-                replace(outside, computed=f"fails: {outside.computed}"),
+                replace(inside, computed=f"it holds ({inside.computed})"),
+                replace(outside, computed=f"it fails ({outside.computed})"),
             ),
             region,
             changes_conclusion,

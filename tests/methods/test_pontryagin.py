@@ -23,6 +23,11 @@ def test_the_hamiltonian_changes_only_through_discounting():
     assert sp.expand(found.rate_of(found.hamiltonian) - drift) == 0
 
 
+def test_an_array_of_parameters_is_refused():
+    with pytest.raises(ValueError, match="r must be a single number"):
+        pontryagin(Schaefer(r=[1, 2]))
+
+
 def test_parameters_can_be_fixed():
     assert symbolic(Schaefer, K=8).msy()["x"] == pytest.approx(4)
 
