@@ -27,13 +27,11 @@ class _Named(Mapping[str, Any]):
 
     def __eq__(self, other: object) -> bool:
         # Mapping's own test cannot compare arrays.
-        return (
-            isinstance(other, Mapping)
-            and self.keys() == other.keys()
-            and all(
-                np.array_equal(y, other[name], equal_nan=isinstance(y, np.ndarray))
-                for name, y in self.items()
-            )
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        return self.keys() == other.keys() and all(
+            np.array_equal(y, other[name], equal_nan=isinstance(y, np.ndarray))
+            for name, y in self.items()
         )
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
