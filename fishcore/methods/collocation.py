@@ -10,12 +10,13 @@ from fishcore.checks import Array
 from fishcore.errors import ConvergenceError
 from fishcore.methods.arcs import LOWER, UPPER, Arcs
 from fishcore.methods.element import (
+    AT_STAGES,
+    FIT,
     POINTS,
     STAGES,
     TAU,
     WEIGHTS,
     Element,
-    bernstein,
     lagrange,
 )
 from fishcore.methods.layout import Layout
@@ -43,6 +44,8 @@ IPOPT = {
     # The program is already scaled, and MUMPS's own scaling can stall for minutes.
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
+    # A linear solve is still refined whenever its residual is large.
+    "min_refinement_steps": 0,
 }
 COLD = {"mu_strategy": "adaptive", "bound_push": 1e-4, "bound_frac": 1e-4}
 WARM = {
@@ -149,7 +152,7 @@ class Collocation:
     def _variables(self, layout: Layout, x: Array, u: Array) -> dict[str, Array]:
         """The variables' first values and their bounds."""
         u = u.reshape(layout.N, STAGES, -1)
-        quadratic, mean = np.linalg.pinv(bernstein(TAU)) @ u, (WEIGHTS @ u)[:, None]
+        quadratic, mean = FIT @ u, (WEIGHTS @ u)[:, None]
         first, low, high = np.zeros((3, layout.slots, u.shape[2]))
         low[layout.slot], high[layout.slot] = self._limits(layout)
         first[layout.slot] = np.where(layout.smooth[:, None, None], quadratic, mean)
@@ -188,7 +191,7 @@ class Collocation:
             arcs=Arcs(ends[: len(layout.arcs.times)], layout.arcs.labels),
             arc_of=layout.arc_of,
             value=value,
-            size=self._size(layout, t, x, (bernstein(TAU) @ u).reshape(-1, m)),
+            size=self._size(layout, t, x, (AT_STAGES @ u).reshape(-1, m)),
         )
 
 

@@ -30,6 +30,11 @@ def bernstein(tau: Array) -> Array:
     return np.column_stack([(1 - tau) ** 2, 2 * tau * (1 - tau), tau**2])
 
 
+# From a control's coefficients to its values at the stages, and back by least squares.
+AT_STAGES = bernstein(TAU)
+FIT = np.linalg.pinv(AT_STAGES)
+
+
 class Element:
     """An interval's profit and collocation equations, and their derivatives.
 
@@ -44,7 +49,7 @@ class Element:
         u = casadi.SX.sym("u", len(problem.lower), 3)
         t, tail = casadi.SX.sym("t", 2), casadi.SX.sym("tail")
         h = t[1] - t[0]
-        change, profit = problem.flows(x[:, 1:], u @ bernstein(TAU).T)
+        change, profit = problem.flows(x[:, 1:], u @ AT_STAGES.T)
         # The tail has one true stage, its last. The others are tied to that.
         tied = x[:, 1:-1] - x[:, [STAGES] * (STAGES - 1)]
         euler = casadi.horzcat(tied, x[:, -1] - x[:, 0] - h * change[:, -1])
@@ -59,8 +64,7 @@ class Element:
             casadi.SX.sym("m", defect.numel()),
         )
         lagrangian = weight * value + casadi.dot(multipliers, defect)
-        self.value = casadi.Function("value", [z, tail], [value])
-        self.defect = casadi.Function("defect", [z, tail], [defect])
+        self.terms = casadi.Function("terms", [z, tail], [value, defect])
         self.gradient = casadi.Function(
             "gradient", [z, tail], [casadi.gradient(value, z)]
         )

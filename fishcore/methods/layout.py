@@ -5,7 +5,6 @@ from typing import Any
 
 import casadi
 import numpy as np
-from scipy import sparse
 
 from fishcore.checks import Array
 from fishcore.errors import ConvergenceError
@@ -74,11 +73,11 @@ class Layout:
         S, offset = self._to_elements(unit)
         z = casadi.reshape(S @ w + offset, -1, N)
         tail = casadi.DM(self.tail & (np.arange(N) == N - 1)).T
-        rescale = casadi.DM(1 / unit[:equations])
+        rescale, back = casadi.DM(1 / unit[:equations]), S.T
 
-        f = casadi.sum2(element.value.map(N)(z, tail)) / -value_unit
-        gradient = S.T @ casadi.vec(element.gradient.map(N)(z, tail)) / -value_unit
-        g = rescale * casadi.vec(element.defect.map(N)(z, tail))
+        values, defects = element.terms.map(N)(z, tail)
+        f, g = casadi.sum2(values) / -value_unit, rescale * casadi.vec(defects)
+        gradient = back @ casadi.vec(element.gradient.map(N)(z, tail)) / -value_unit
         jacobian = casadi.diag(rescale) @ (_diagonal(element.jacobian, N, z, tail) @ S)
         if self.switches:
             # One more constraint for each arc: its length, relative to what it was.
@@ -93,7 +92,7 @@ class Layout:
         weight, multipliers = casadi.MX.sym("weight"), casadi.MX.sym("m", g.numel())
         each = casadi.reshape(rescale * multipliers[:equations], -1, N)
         blocks = _diagonal(element.hessian, N, z, tail, weight / -value_unit, each)
-        hessian = casadi.triu(S.T @ (blocks @ S))
+        hessian = casadi.triu(back @ (blocks @ S))
         return {"x": w, "f": f, "g": g}, {
             "grad_f": casadi.Function("grad_f", [w, p], [f, casadi.densify(gradient)]),
             "jac_g": casadi.Function("jac_g", [w, p], [g, jacobian]),
@@ -125,10 +124,8 @@ class Layout:
         )
         weights = np.r_[1 - share, share] * unit[columns]
         used = (columns >= 0) & (weights != 0)
-        shape = (len(source), len(unit))
-        S = sparse.csc_array((weights[used], (rows[used], columns[used])), shape)
-        pattern = casadi.Sparsity(*shape, S.indptr.tolist(), S.indices.tolist())
-        return casadi.DM(pattern, S.data.tolist()), offset
+        entries = (part[used].tolist() for part in (rows, columns, weights))
+        return casadi.DM.triplet(*entries, len(source), len(unit)), offset
 
 
 def _diagonal(function: casadi.Function, count: int, *arguments: Any) -> casadi.MX:

@@ -26,8 +26,8 @@ class Problem:
         x, costate = (casadi.SX.sym(name, len(start)) for name in ("x", "costate"))
         u = casadi.SX.sym("u", len(lower))
         change, profit = traced(model, x, u)
-        self.flows = casadi.Function("flows", [x, u], [change, profit])
-        self.jacobian = casadi.Function("J", [x, u], [casadi.jacobian(change, x)])
+        self.flows = _dense("flows", [x, u], [change, profit])
+        self.jacobian = _dense("J", [x, u], [casadi.jacobian(change, x)])
         terms = casadi.jacobian(casadi.vertcat(profit, costate * change), u)
         slope = casadi.sum1(terms).T
         at_bounds = [
@@ -37,9 +37,7 @@ class Problem:
             for ys in (lower, upper)
         ]
         size = casadi.sum1(casadi.fabs(terms)).T
-        self._switching = casadi.Function(
-            "s", [x, u, costate], [slope, *at_bounds, size]
-        )
+        self._switching = _dense("s", [x, u, costate], [slope, *at_bounds, size])
 
     def profit(self, x: Array, u: Array) -> Array:
         """Profit at each row of ``x`` and ``u``."""
@@ -132,8 +130,22 @@ class Problem:
 
 
 def _rows(function: casadi.Function, *arguments: Array) -> list[Array]:
+    """A function's dense results at each row of the arguments."""
     mapped = function.map(len(arguments[0]))
-    return [y.full().T for y in mapped.call([a.T for a in arguments])]
+    # CasADi works on the arrays in place, since converting them is the main cost.
+    inputs = [np.ascontiguousarray(a, dtype=float) for a in arguments]
+    outputs = [np.empty(mapped.size_out(i)[::-1]) for i in range(mapped.n_out())]
+    buffer, evaluate = mapped.buffer()
+    for i, array in enumerate(inputs):
+        buffer.set_arg(i, array.data)
+    for i, array in enumerate(outputs):
+        buffer.set_res(i, array.data)
+    evaluate()
+    return outputs
+
+
+def _dense(name: str, inputs: list[Any], outputs: list[Any]) -> casadi.Function:
+    return casadi.Function(name, inputs, [casadi.densify(y) for y in outputs])
 
 
 def _named(names: Sequence[str], table: Array) -> dict[str, Array]:

@@ -108,11 +108,12 @@ class Solution:
 
     def blips(self, rate: float) -> np.ndarray:
         """Which inner arcs are too brief, at this ``rate``, to move any state."""
-        x = self(self.arcs.times)[0]
-        still = (np.abs(np.diff(x, axis=0)) < 3e-4 * np.abs(x[1:])).all(axis=1)
-        brief = still & (np.diff(self.arcs.times) * rate < 0.01)
+        brief = np.diff(self.arcs.times) * rate < 0.01
         brief[[0, -1]] = False
-        return np.asarray(brief)
+        if brief.any():
+            x = self(self.arcs.times)[0]
+            brief &= (np.abs(np.diff(x, axis=0)) < 3e-4 * np.abs(x[1:])).all(axis=1)
+        return brief
 
     def read(self, ringing: int = 0, smooth: bool = False) -> Arcs:
         """The arcs that this solution suggests."""
@@ -145,15 +146,16 @@ class Solution:
     def _at_bounds(self, u: Array, pulls: Array) -> np.ndarray:
         """IPOPT stops short of a bound, but by far less than the pull towards it."""
         problem, everywhere = self.problem, self.u[: self.shown].mean(axis=1)
-        near, lengths = [], np.diff(self.t)[: self.shown]
+        near, shares = [], np.diff(self.t)[: self.shown] / self.t[self.shown]
         for side, bound in (LOWER, problem.lower), (UPPER, problem.upper):
             # Loose bounds would make any control look near one, so use its own range.
-            usual = np.average(np.abs(everywhere - bound), axis=0, weights=lengths)
+            usual = shares @ np.abs(everywhere - bound)
             usual += 0.1 * np.abs(bound) + 1e-4 * problem.span
             pull = side * pulls[1 if side == LOWER else 2]
             reach = (0.01 * pull + 1e-4) * usual
             near.append((np.abs(u - bound) <= reach) & np.isfinite(pull))
-        return np.select([near[0] | (problem.span == 0), near[1]], [LOWER, UPPER], FREE)
+        otherwise = np.where(near[1], UPPER, FREE)
+        return np.where(near[0] | (problem.span == 0), LOWER, otherwise)
 
     def path(self, switches: Array, values: list[float], error: float) -> OptimalPath:
         """Sample the shown intervals."""
