@@ -13,16 +13,22 @@ def show_audits(audits: Mapping[str, Any], *, digits: int = 5) -> None:
     """Show each labelled result of ``fishcore.audit``, and raise if one fails.
 
     The gaps differ between machines, so the table says only that each is in bounds.
+    A list of audits makes one row: its ticks cover all, and its values are the first's.
     """
     rows = []
-    for label, found in audits.items():
-        value_gap = max(found.simulation_gap, found.refinement_gap)
-        if not (value_gap <= VALUE_TOLERANCE and found.sign_gap <= SIGN_TOLERANCE):
-            raise AssertionError(f"the path {label!r} fails its audit: {found}")
+    for label, given in audits.items():
+        group = given if isinstance(given, list) else [given]
+        for found in group:
+            if not (
+                found.simulation_gap <= VALUE_TOLERANCE
+                and found.refinement_gap <= VALUE_TOLERANCE
+                and found.sign_gap <= SIGN_TOLERANCE
+            ):
+                raise AssertionError(f"the path {label!r} fails its audit: {found}")
         values = (
             f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:#.{digits}g}"
             for value in (
-                float(f"{v:.{digits}g}") for v in (found.value, found.simulated)
+                float(f"{v:.{digits}g}") for v in (group[0].value, group[0].simulated)
             )
         )
         rows.append((label, *values, "✓", "✓"))

@@ -32,3 +32,5 @@ def test_each_fault_is_caught(path, fault, gap):
     assert getattr(evidence, gap) > 5e-6
     with pytest.raises(AssertionError, match="fails its audit"):
         show_audits({"faulty": evidence})
+    with pytest.raises(AssertionError, match="fails its audit"):
+        show_audits({"hidden in a group": [audit(MODEL, path), evidence]})
