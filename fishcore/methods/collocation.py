@@ -44,8 +44,6 @@ IPOPT = {
     # The program is already scaled, and MUMPS's own scaling can stall for minutes.
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
-    # A linear solve is still refined whenever its residual is large.
-    "min_refinement_steps": 0,
 }
 COLD = {"mu_strategy": "adaptive", "bound_push": 1e-4, "bound_frac": 1e-4}
 WARM = {
