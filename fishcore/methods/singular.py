@@ -190,8 +190,10 @@ class Manifold:
                 self._growth(x * np.exp(h)) - self._growth(x / np.exp(h)) for h in steps
             ]
             rates, vectors = np.linalg.eig(np.transpose(slopes) / 2e-5)
-            if np.isreal(rates).all() and rates.min() < 0 < rates.max():
-                return x, rates.min(), vectors[:, rates.argmin()]
+            # Real parts of opposite signs belong to real roots, whatever their dtype.
+            if rates.real.min() < 0 < rates.real.max():
+                stable = rates.real.argmin()
+                return x, float(rates.real[stable]), vectors.real[:, stable]
         raise NoSolutionError(
             "no steady state with positive stocks has its control inside the bounds: "
             "fishing may never pay, or a bound may bind for ever. Use optimal_path"

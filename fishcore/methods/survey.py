@@ -121,7 +121,7 @@ class Survey:
         """Cut an infinite horizon where the path has settled, if it has."""
         x, timeline = rough.x[:, -1], self.timeline
         away = np.abs(x - x[-1]) > SETTLED * np.abs(rough.x).max(axis=(0, 1))
-        last = min(np.flatnonzero(away.any(axis=1)).max(initial=0) + 3, len(x))
+        last = min(int(np.flatnonzero(away.any(axis=1)).max(initial=0)) + 3, len(x))
         # Leave time to rest as well, since that is what fixes the last controls.
         slowest = np.abs(self.problem.eigenvalues(x[-1:], rough.u[-1:, 0])).min()
         shown = max(rough.t[last], min(8 / slowest, timeline.shown))
