@@ -80,10 +80,10 @@ class Path(_Named):
         return np.array(times)
 
     def __repr__(self) -> str:
-        head = f"{type(self).__name__} to t={self.t[-1]:.4g}, value {self.value:.6g}"
+        head = f"{type(self).__name__} to t={self.t[-1]:z.4g}, value {self.value:.6g}"
         if self.exhausted:
             head += f", ended because {self.exhausted} ran out"
-        ends = (f"  {name}: {y[0]:.4g} → {y[-1]:.4g}" for name, y in self.items())
+        ends = (f"  {name}: {y[0]:z.4g} → {y[-1]:z.4g}" for name, y in self.items())
         return "\n".join([head, *ends])
 
 
@@ -137,5 +137,5 @@ class OptimalPath(Path):
 
 def _brief(value: Quantity) -> str:
     if isinstance(value, np.ndarray):
-        return np.array2string(value, threshold=6, formatter={"all": "{:.6g}".format})
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+        return np.array2string(value, threshold=6, formatter={"all": "{:z.6g}".format})
+    return f"{value:z.6g}" if isinstance(value, float) else str(value)

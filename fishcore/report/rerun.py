@@ -29,6 +29,8 @@ def _explain(shell: Any, kind: type, error: Exception, *_: Any, **__: Any) -> li
     reason = f"`{kind.__name__}: {' '.join(str(error).split())}`"
     if isinstance(error, NameError):
         reason = f"it needs a result that is missing above ({reason})"
+    elif isinstance(error, AssertionError) and not str(error):
+        reason = "an `assert` in it holds for the book's values, and not for these."
     publish(f"> **This step has no result for your parameters:** {reason}")
     return []
 

@@ -66,3 +66,10 @@ def test_a_parameter_that_removes_a_result_is_explained_and_the_rest_runs(book):
     assert "never profitable" in chapter
     assert "needs a result that is missing above" in chapter
     assert "1 not judged" in chapter
+
+
+def test_a_bare_assertion_is_put_in_words(book):
+    book.edit("c=2)", "c=6)")
+    book.edit("ax.plot(effort, ", "assert model.c < 5\nax.plot(effort, ")
+    chapter = text_of(execute(book.chapter))
+    assert "holds for the book's values, and not for these" in chapter
