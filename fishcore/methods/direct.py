@@ -5,6 +5,7 @@ controls and free switch times, and the mesh is halved until the value stops mov
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -169,4 +170,7 @@ def _finish(
         )
     error = abs(values[-1] - values[-2]) + solution.tail_error()
     error += min(solution.forgone(), allowance) + 1e-11 * solution.size
-    return solution.path(arcs.times[1:-1], values, error)
+    path = solution.path(arcs.times[1:-1], values, error)
+    # IPOPT stops just inside the bounds, which would leave an idle fleet a tiny loss.
+    idle = abs(path.value) <= error and not path["profit"].any()
+    return replace(path, value=0.0) if idle else path

@@ -101,8 +101,11 @@ def test_a_bound_below_the_optimal_effort_binds_for_ever(bounds):
 
 
 def test_a_fishery_that_never_pays_is_left_alone():
-    path = optimal_path(replace(MODEL, c=500), [9000], BOUNDS)
-    assert abs(path.value) <= path.error < 1e-5
+    model = replace(MODEL, c=500)
+    path = optimal_path(model, [9000], BOUNDS)
+    assert path.value == 0
+    assert path.error < 1e-5
+    assert audit(model, path).simulation_gap < 1e-6
     assert not path["E"].any()
 
 
