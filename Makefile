@@ -52,7 +52,7 @@ pins:
 		-o requirements/browser.txt
 
 .venv/installed: requirements.txt pyproject.toml
-	$(or $(PYTHON),$(error Python 3.11 was not found. Set PYTHON to its path)) -m venv .venv
+	$(or $(PYTHON),$(error Python 3.11 or later was not found. Set PYTHON to its path)) -m venv .venv
 	$(INSTALL) --requirement requirements.txt
 	$(INSTALL) --no-deps --no-build-isolation --editable .
 	touch $@

@@ -30,6 +30,19 @@ jobs:
         with:
           path: _build/html
 
+  # Later Pythons are pinned to a later NumPy and SciPy.
+  newest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: make test PYTHON=python
+
   # In the repository's settings, set the source of Pages to "GitHub Actions".
   publish:
     if: github.ref == 'refs/heads/main' && github.event_name != 'pull_request'
