@@ -52,7 +52,9 @@ class Parameters:
         return f"{type(self).__name__}({values})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Parameters) and self._key() == other._key()
+        if not isinstance(other, Parameters):
+            return NotImplemented
+        return self._key() == other._key()
 
     def __hash__(self) -> int:
         return hash(self._key())

@@ -1,6 +1,7 @@
 import pickle
 import warnings
 from dataclasses import FrozenInstanceError, dataclass, fields, replace
+from unittest.mock import ANY
 
 import casadi
 import numpy as np
@@ -308,3 +309,8 @@ def test_bracketed_root_is_elementwise_and_nan_without_a_change_of_sign():
     np.testing.assert_allclose(roots, [2, 3, np.nan], rtol=1e-14)
     single = bracketed_root(excess, 0, 4, 8)
     assert isinstance(single, float) and single == pytest.approx(2, rel=1e-14)
+
+
+def test_a_model_lets_another_kind_of_object_decide_equality():
+    assert fishcore.Schaefer() == ANY
+    assert fishcore.Schaefer() != "Schaefer"
