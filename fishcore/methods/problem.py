@@ -134,7 +134,8 @@ def _rows(function: casadi.Function, *arguments: Array) -> list[Array]:
     mapped = function.map(len(arguments[0]))
     # CasADi works on the arrays in place, since converting them is the main cost.
     inputs = [np.ascontiguousarray(a, dtype=float) for a in arguments]
-    outputs = [np.empty(mapped.size_out(i)[::-1]) for i in range(mapped.n_out())]
+    # A failed evaluation does not raise here, so what it leaves unwritten is NaN.
+    outputs = [np.full(mapped.size_out(i)[::-1], np.nan) for i in range(mapped.n_out())]
     buffer, evaluate = mapped.buffer()
     for i, array in enumerate(inputs):
         buffer.set_arg(i, array.data)
