@@ -80,7 +80,7 @@ class Path(_Named):
         return np.array(times)
 
     def __repr__(self) -> str:
-        head = f"{type(self).__name__} to t={self.t[-1]:z.4g}, value {self.value:.6g}"
+        head = f"{type(self).__name__} to t={self.t[-1]:.4g}, value {self.value:.6g}"
         if self.exhausted:
             head += f", ended because {self.exhausted} ran out"
         ends = (f"  {name}: {y[0]:z.4g} → {y[-1]:z.4g}" for name, y in self.items())
